@@ -1,0 +1,42 @@
+"""Fixtures for the tests and for the examples in docstrings."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import pysurveyrank as psr
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _names_for_examples(doctest_namespace):
+    doctest_namespace.update(psr=psr, np=np, pd=pd)
+
+
+@pytest.fixture(scope="session")
+def r():
+    """Live R with survey attached. Without it a test is skipped, but in CI it fails."""
+    try:
+        from tests.live_r import LiveR
+
+        return LiveR()
+    except Exception as error:
+        if os.environ.get("CI"):
+            raise
+        pytest.skip(f"needs R, its survey package and rpy2: {error}")
+
+
+@pytest.fixture(scope="session")
+def survey_files():
+    """The folder of public survey files, which are too large to keep in the project."""
+    default = Path(__file__).parent.parent / "shared" / "data"
+    folder = Path(os.environ.get("PYSURVEYRANK_SURVEY_FILES", default))
+    if not folder.is_dir():
+        pytest.skip("set PYSURVEYRANK_SURVEY_FILES to the folder of public survey files")
+    return folder

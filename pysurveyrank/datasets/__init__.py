@@ -1,0 +1,56 @@
+"""Bundled examples: California schools and their Academic Performance Index in 1999 and 2000.
+
+The California Department of Education published the data. Thomas Lumley drew the samples for R's
+``survey`` package, from which these files are exported; ``help(api)`` there explains each column.
+"""
+
+from importlib import resources
+from typing import Any
+
+import pandas as pd
+
+from pysurveyrank.design.base import Design
+from pysurveyrank.design.svydesign import svydesign
+from pysurveyrank.errors import check_option
+
+__all__ = ["design", "load", "names"]
+
+#: The arguments of `svydesign` that describe each sample.
+DESIGNS: dict[str, dict[str, Any]] = {
+    "apistrat": {"strata": ["stype"], "weights": ["pw"], "fpc": ["fpc"]},
+    "apisrs": {"weights": ["pw"], "fpc": ["fpc"]},
+    "apiclus1": {"ids": ["dnum"], "weights": ["pw"], "fpc": ["fpc"]},
+    "apiclus2": {"ids": ["dnum", "snum"], "fpc": ["fpc1", "fpc2"]},
+}
+_FACTORS = ["stype", "sch.wide", "comp.imp", "both", "awards", "yr.rnd"]
+
+
+def names() -> list[str]:
+    """List the bundled data sets: four samples, and ``apipop``, the population they come from."""
+    return [*DESIGNS, "apipop"]
+
+
+def load(name: str) -> pd.DataFrame:
+    """Give a bundled data set as a new data frame.
+
+    Examples
+    --------
+    >>> psr.datasets.load("apistrat").shape
+    (200, 39)
+    """
+    check_option("name", name, names())
+    with resources.files(__name__).joinpath(f"{name}.csv").open(encoding="utf-8") as file:
+        types = dict.fromkeys(_FACTORS, "category") | {"cds": "str"}
+        return pd.read_csv(file, dtype=types, float_precision="round_trip")
+
+
+def design(name: str) -> Design:
+    """Give a bundled sample with its design.
+
+    Examples
+    --------
+    >>> psr.datasets.design("apiclus1").degf()
+    14
+    """
+    check_option("name", name, DESIGNS)
+    return svydesign(data=load(name), **DESIGNS[name])

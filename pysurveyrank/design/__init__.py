@@ -1,0 +1,1 @@
+"""How the sample was drawn, and the variance of a statistic under it."""

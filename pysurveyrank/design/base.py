@@ -1,0 +1,182 @@
+"""What every design can do."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from pysurveyrank.arrays import Booleans, Floats, Rows, narrow, spread, take
+from pysurveyrank.design.pairs import PairFactors
+from pysurveyrank.design.statistic import Statistic
+from pysurveyrank.errors import DataError, OptionError
+from pysurveyrank.results.variation import Variation
+from pysurveyrank.variables.expressions import Expression
+from pysurveyrank.variables.table import Table, snapshot
+
+
+@dataclass(frozen=True)
+class Step:
+    """One call that made a design, with its raw inputs, so that R can repeat it independently."""
+
+    function: str
+    arguments: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A statistic's values with their sampling variation."""
+
+    values: Floats
+    variation: Variation
+    method: str
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Design(ABC):
+    """A sample with the way it was drawn. Immutable.
+
+    Make one with `svydesign`, `svrepdesign`, `rhcdesign` or `read_design`. A domain is the full
+    design and the rows that belong to it, so PSUs with no row in it still count in the variance.
+    """
+
+    _table: Table
+    #: One for each row of the table, inside the domain or not.
+    _weights: Floats
+    _rows: Rows = None
+    _history: tuple[Step, ...] = ()
+    _notes: tuple[str, ...] = ()
+    #: Estimates keep their variation, because they are about to be stacked with others.
+    _defers_variance: bool = False
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """A copy of the data, with the rows outside the domain too."""
+        return snapshot(self._table.frame)
+
+    def weights(self) -> pd.Series:
+        """Give the weight of each row of `data`, which is zero outside the domain."""
+        values = spread(take(self._weights, self._rows), self._rows, len(self._table))
+        return pd.Series(values, index=self._table.frame.index, name="weight", copy=True)
+
+    def degf(self) -> float:
+        """Give the degrees of freedom of the domain.
+
+        That is PSUs minus strata, among those with rows in it; or with replicate weights, the
+        rank of their matrix minus one.
+        """
+        return self._degf
+
+    def subset(self, condition: Any) -> Self:
+        """Restrict the design to a domain.
+
+        Parameters
+        ----------
+        condition : str, array of bool, or function of the data
+            Text such as ``"stype == 'E' & enroll > 300"``, or one value for each row of `data`.
+            A row where the condition is missing is left out, as in R.
+
+        Examples
+        --------
+        >>> design = psr.datasets.design("apistrat")
+        >>> design.subset("stype == 'E' & enroll > 300").degf()
+        72
+        """
+        if isinstance(condition, str):
+            mask = Expression.parse(condition).holds(self._table)
+        else:
+            column = self._aligned(condition, "The condition")
+            if pd.api.types.infer_dtype(column, skipna=True) != "boolean":
+                raise OptionError(
+                    'The condition must be text such as "age >= 18", or true or false for each '
+                    f"row, not {column.dtype} values."
+                )
+            mask = column.astype("boolean").to_numpy(dtype=bool, na_value=False).copy()
+        domain = self._within(narrow(self._rows, take(mask, self._rows)))
+        return domain._after("subset", mask=mask)
+
+    def update(self, **columns: Any) -> Self:
+        """Add or replace columns, given as values or as functions of the data.
+
+        The weights, strata and clusters stay as they were when the design was made.
+
+        Examples
+        --------
+        >>> design = psr.datasets.design("apistrat").update(gain=lambda df: df.api00 - df.api99)
+        >>> round(float(psr.svymean("~gain", design).coef["gain"]), 2)
+        32.89
+        """
+        design = self
+        for name, values in columns.items():
+            frame = design._table.frame.copy(deep=False)
+            frame[name] = design._aligned(values, f"Column {name!r}").array
+            design = replace(design, _table=Table(frame, shared=list(frame.columns.drop(name))))
+        return design
+
+    def summary(self) -> str:
+        """Describe the design, its weights and its domain."""
+        weights = take(self._weights, self._rows)
+        used = weights[weights != 0]
+        rows = f"{len(self._table):,} rows"
+        if self._rows is not None:
+            rows = f"Domain of {len(self._rows):,} of the {rows}"
+        lines = [*self._description(), f"{rows}; {self.degf():g} degrees of freedom"]
+        if len(used):
+            lines.append(
+                f"Weights from {used.min():.6g} to {used.max():.6g}, sum {used.sum():.10g}"
+            )
+        return "\n".join([*lines, *(f"Note: {note}" for note in self._notes)])
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _aligned(self, values: Any, label: str) -> pd.Series:
+        return self._table.aligned(values(self.data) if callable(values) else values, label)
+
+    def _within(self, rows: Rows) -> Self:
+        """Give the domain of these rows, in time that does not depend on the size of the data."""
+        return self if rows is self._rows else replace(self, _rows=rows)
+
+    def _after(self, function: str, **arguments: Any) -> Self:
+        return replace(self, _history=(*self._history, Step(function, arguments)))
+
+    def _deferring(self) -> Self:
+        return replace(self, _defers_variance=True)
+
+    @cached_property
+    def _weighted(self) -> Booleans:
+        """Which rows of the domain carry any weight."""
+        return np.asarray(take(self._weights, self._rows) != 0)
+
+    @cached_property
+    def _degf(self) -> float:
+        return self._degrees_of_freedom(narrow(self._rows, self._weighted))
+
+    @abstractmethod
+    def _degrees_of_freedom(self, rows: Rows) -> float:
+        """Count the degrees of freedom of some weighted rows."""
+
+    @abstractmethod
+    def _evaluate(self, statistic: Statistic, rows: Rows, variance: str) -> Evaluation:
+        """Apply a statistic made from these rows: the weighted rows of the domain."""
+
+    @abstractmethod
+    def _pair_factors(self, rows: Rows) -> PairFactors:
+        """Give π_i π_j / π_ij among some rows, or say why the design cannot."""
+
+    @abstractmethod
+    def _description(self) -> list[str]:
+        """Give the first lines of the summary."""
+
+
+def check_design(design: object) -> None:
+    """Refuse a data frame, or anything else, where a design belongs."""
+    if not isinstance(design, Design):
+        raise DataError(
+            f"Expected a survey design, not {type(design).__name__}. Describe the sample first, "
+            'for example with svydesign(ids="~psu", weights="~w", data=frame).'
+        )

@@ -1,0 +1,151 @@
+"""The errors and warnings of pysurveyrank. Every error is a ``ValueError``."""
+
+import difflib
+import importlib
+import warnings
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from sys import _getframe
+from types import FrameType, ModuleType
+
+__all__ = [
+    "CalibrationError",
+    "ConvergenceError",
+    "ConvergenceWarning",
+    "DataError",
+    "DesignError",
+    "EmptyDomainError",
+    "FileError",
+    "FormulaError",
+    "InvalidInferenceWarning",
+    "LonelyPSUError",
+    "MissingExtraError",
+    "MissingValueError",
+    "OptionError",
+    "ReplicateWarning",
+    "SizeLimitError",
+    "SurveyError",
+    "SurveyWarning",
+    "UndefinedWarning",
+]
+
+
+class SurveyError(ValueError):
+    """The base of every error that pysurveyrank raises on purpose."""
+
+
+class OptionError(SurveyError):
+    """An argument has a value that the function does not take."""
+
+
+class FormulaError(SurveyError):
+    """A formula or condition cannot be read, or names a column that does not exist."""
+
+
+class DataError(SurveyError):
+    """A column does not suit the statistic."""
+
+
+class MissingValueError(DataError):
+    """A column has missing values, and ``na_rm`` is off."""
+
+
+class EmptyDomainError(DataError):
+    """No rows are left to estimate from."""
+
+
+class DesignError(SurveyError):
+    """The description of the sample is inconsistent, or lacks what the method needs."""
+
+
+class LonelyPSUError(DesignError):
+    """A stratum has one sampling unit, so its variance is unknown."""
+
+
+class CalibrationError(SurveyError):
+    """The population totals do not fit the formula or the sample."""
+
+
+class ConvergenceError(SurveyError):
+    """An iterative fit did not reach its target."""
+
+
+class FileError(SurveyError):
+    """A file cannot be read or written safely."""
+
+
+class SizeLimitError(SurveyError):
+    """The input is past a stated limit of the method."""
+
+
+class MissingExtraError(SurveyError, ImportError):
+    """An optional dependency is not installed."""
+
+
+class SurveyWarning(UserWarning):
+    """The base of every warning of pysurveyrank."""
+
+
+class UndefinedWarning(SurveyWarning):
+    """A value is undefined, and is reported as NaN."""
+
+
+class ReplicateWarning(SurveyWarning):
+    """Some replicates were dropped, or the replicate weights look wrong."""
+
+
+class ConvergenceWarning(SurveyWarning):
+    """A fit stopped before it was shown to be at its minimum."""
+
+
+class InvalidInferenceWarning(SurveyWarning):
+    """A procedure is computed as printed, but its inference does not hold."""
+
+
+def warn(message: str, category: type[SurveyWarning] = SurveyWarning) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    package = Path(__file__).parent
+    frame: FrameType | None = _getframe()
+    level = 1
+    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(items: Iterable[object], limit: int = 12) -> str:
+    """Quote the first few items for a message."""
+    names = [repr(str(item)) for item in items]
+    rest = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    """Give ``1 row`` or ``2 rows``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def suggestion(name: str, known: Iterable[object]) -> str:
+    """Give a sentence that names the nearest known name, or lists them."""
+    folded = {str(candidate).casefold(): str(candidate) for candidate in known}
+    nearest = difflib.get_close_matches(name.casefold(), folded, n=1)
+    if nearest:
+        return f"Did you mean {folded[nearest[0]]!r}?"
+    return f"The choices are {listing(folded.values())}."
+
+
+def check_option(argument: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a value that is not one of the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise OptionError(f"{argument} must be one of {listing(choices)}, not {value!r}.")
+
+
+def import_extra(module: str, *, purpose: str, extra: str, package: str = "") -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = package or module.partition(".")[0]
+        raise MissingExtraError(
+            f"{purpose} needs {package}, part of the extra {extra!r}. "
+            f"Install it with: python -m pip install {package}"
+        ) from error

@@ -1,0 +1,106 @@
+"""A model's matrix in the sample, matched with its known population totals."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pysurveyrank.arrays import Floats
+from pysurveyrank.errors import CalibrationError, DataError, listing
+from pysurveyrank.variables.model import Encoder
+
+#: A column is collinear when less than this share of its length lies outside the others.
+COLLINEAR = 1e-10
+
+
+@dataclass(frozen=True)
+class Auxiliary:
+    """The columns of a model matrix, their names and their population totals."""
+
+    matrix: Floats
+    names: list[str]
+    totals: Floats
+
+
+def auxiliary(
+    encoder: Encoder, columns: Mapping[str, pd.Series], weights: Floats, population: Any
+) -> Auxiliary:
+    """Build the matrix and match the totals to it.
+
+    ``population`` is a mapping or Series by name, a sequence in the matrix's order, or a frame of
+    all units. A category that is absent from both the sample and the population is left out.
+    """
+    matrix, names = encoder.matrix(columns, len(weights))
+    empty = ~(matrix[weights != 0] != 0).any(axis=0)
+    totals = _totals(population, encoder, names, empty)
+    if not np.isfinite(totals).all():
+        unknown = np.array(names)[~np.isfinite(totals)]
+        raise CalibrationError(f"The population total of {listing(unknown)} is not a number.")
+    if (absent := empty & (totals != 0)).any():
+        raise CalibrationError(
+            f"{listing(np.array(names)[absent])} is absent from the sample (zero in every row), "
+            "but its population total is not zero. Merge that category with a similar one."
+        )
+    if empty.any():
+        matrix, totals = matrix[:, ~empty], totals[~empty]
+        names = [name for name, gone in zip(names, empty, strict=True) if not gone]
+    check_rank(matrix, names, weights)
+    return Auxiliary(matrix, names, totals)
+
+
+def _totals(population: Any, encoder: Encoder, names: list[str], empty: Any) -> Floats:
+    if isinstance(population, pd.DataFrame) or hasattr(population, "columns"):
+        return np.asarray(encoder.matrix_of(population, "the population")[0].sum(axis=0))
+    expected = f"The formula needs totals for {listing(names, 40)}"
+    if isinstance(population, Mapping | pd.Series):
+        given = {str(name): total for name, total in population.items()}
+        missing = [name for name in np.array(names)[~empty] if name not in given]
+        unknown = [name for name in given if name not in names]
+        if missing or unknown or len(given) != len(population):
+            raise CalibrationError(
+                f"{expected}, once each."
+                + (f" Missing: {listing(missing)}." if missing else "")
+                + (
+                    f" Not in the model or absent from the sample: {listing(unknown)}."
+                    if unknown
+                    else ""
+                )
+            )
+        population = [given.get(name, 0) for name in names]
+    try:
+        totals = np.array(population, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise CalibrationError(f"{expected}, as numbers.") from None
+    if population is None or totals.shape != (len(names),):
+        count = 0 if population is None else totals.size
+        raise CalibrationError(f"{expected}, in that order, but population has {count}.")
+    return totals
+
+
+def check_rank(matrix: Floats, names: list[str], weights: Floats) -> None:
+    """Refuse a matrix with too few rows, or with a column that the earlier ones determine."""
+    used = matrix if weights.all() else matrix[weights != 0]
+    if len(used) < len(names):
+        raise DataError(
+            f"The model has {len(names)} coefficients but only {len(used)} rows. "
+            "Use fewer covariates or a larger domain."
+        )
+    triangle = np.linalg.qr(used, mode="r")
+    lengths = (triangle**2).sum(axis=0)
+    dependent = np.flatnonzero(np.diag(triangle) ** 2 <= COLLINEAR**2 * lengths)
+    if not len(dependent):
+        return
+    index = dependent[0]
+    if np.ptp(used[:, index]) == 0:
+        raise DataError(
+            f"{names[index]!r} is constant in the rows used, so its coefficient cannot be "
+            "estimated. Drop it from the formula, or merge a category that is absent."
+        )
+    shares = np.linalg.solve(triangle[:index, :index], triangle[:index, index])
+    involved = shares**2 * lengths[:index] > COLLINEAR * lengths[index]
+    raise DataError(
+        f"{names[index]!r} is collinear with {listing(np.array(names[:index])[involved])}. "
+        "Drop one of them from the formula, or merge a category that is absent."
+    )
