@@ -3,7 +3,9 @@
 import difflib
 import importlib
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from sys import _getframe
 from types import FrameType, ModuleType
@@ -102,6 +104,21 @@ class InvalidInferenceWarning(SurveyWarning):
     """A procedure is computed as printed, but its inference does not hold."""
 
 
+_prefix: ContextVar[str] = ContextVar("prefix", default="")
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Begin the errors and warnings from this block with "In <place>: "."""
+    token = _prefix.set(f"{_prefix.get()}In {place}: ")
+    try:
+        yield
+    except SurveyError as error:
+        raise type(error)(f"In {place}: {error}") from None
+    finally:
+        _prefix.reset(token)
+
+
 def warn(message: str, category: type[SurveyWarning] = SurveyWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
     package = Path(__file__).parent
@@ -109,7 +126,7 @@ def warn(message: str, category: type[SurveyWarning] = SurveyWarning) -> None:
     level = 1
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(_prefix.get() + message, category, stacklevel=level)
 
 
 def listing(items: Iterable[object], limit: int = 12) -> str:

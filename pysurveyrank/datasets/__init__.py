@@ -41,7 +41,7 @@ def load(name: str) -> pd.DataFrame:
     check_option("name", name, names())
     with resources.files(__name__).joinpath(f"{name}.csv").open(encoding="utf-8") as file:
         types = dict.fromkeys(_FACTORS, "category") | {"cds": "str"}
-        return pd.read_csv(file, dtype=types, float_precision="round_trip")
+        return pd.read_csv(file, dtype=types)
 
 
 def design(name: str) -> Design:

@@ -12,6 +12,7 @@ import pandas as pd
 from pysurveyrank.arrays import Booleans, Floats, Rows, narrow, spread, take
 from pysurveyrank.design.pairs import PairFactors
 from pysurveyrank.design.statistic import Statistic
+from pysurveyrank.design.weighting.base import Reweighting
 from pysurveyrank.errors import DataError, OptionError
 from pysurveyrank.results.variation import Variation
 from pysurveyrank.variables.expressions import Expression
@@ -84,7 +85,7 @@ class Design(ABC):
         --------
         >>> design = psr.datasets.design("apistrat")
         >>> design.subset("stype == 'E' & enroll > 300").degf()
-        72
+        74
         """
         if isinstance(condition, str):
             mask = Expression.parse(condition).holds(self._table)
@@ -125,6 +126,9 @@ class Design(ABC):
         if self._rows is not None:
             rows = f"Domain of {len(self._rows):,} of the {rows}"
         lines = [*self._description(), f"{rows}; {self.degf():g} degrees of freedom"]
+        adjustments = [step.function for step in self._history[1:] if step.function != "subset"]
+        if adjustments:
+            lines.append(f"After {', '.join(adjustments)}")
         if len(used):
             lines.append(
                 f"Weights from {used.min():.6g} to {used.max():.6g}, sum {used.sum():.10g}"
@@ -163,6 +167,10 @@ class Design(ABC):
     @abstractmethod
     def _evaluate(self, statistic: Statistic, rows: Rows, variance: str) -> Evaluation:
         """Apply a statistic made from these rows: the weighted rows of the domain."""
+
+    @abstractmethod
+    def _reweight(self, reweighting: Reweighting) -> Self:
+        """Calibrate or trim the weights, and take account of it in later variances."""
 
     @abstractmethod
     def _pair_factors(self, rows: Rows) -> PairFactors:

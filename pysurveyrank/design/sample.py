@@ -17,6 +17,7 @@ from pysurveyrank.errors import (
     DataError,
     EmptyDomainError,
     MissingValueError,
+    OptionError,
     UndefinedWarning,
     check_option,
     counted,
@@ -60,6 +61,20 @@ class Sample:
         """Give float64 or int64 values that sort as the variable does."""
         return convert.ordinal(self.columns[name])
 
+    def assumed_orders(self) -> list[str]:
+        """Say how each variable with two unordered values is ranked, since that sets a sign."""
+        notes = []
+        for name in self.names:
+            column = self.columns[name]
+            if convert.is_category(column) and not column.cat.ordered:
+                levels = column.cat.remove_unused_categories().cat.categories
+                if len(levels) == 2:
+                    low, high = map(convert.level_name, levels)
+                    notes.append(
+                        f"{name!r} has no stated order, so {high!r} counts as higher than {low!r}."
+                    )
+        return notes
+
     def pair_factors(self) -> PairFactors:
         """Give π_i π_j / π_ij among the rows."""
         return self.design._pair_factors(self.rows)
@@ -79,7 +94,7 @@ class Sample:
         design = self.design
         with np.errstate(divide="ignore", invalid="ignore"):
             found = design._evaluate(statistic, self.rows, variance)
-        notes = [*self.notes, *design._notes, *found.notes]
+        notes = [*self.notes, *statistic.notes, *design._notes, *found.notes]
         values = np.where(np.isfinite(found.values), found.values, np.nan)
         if np.isnan(values).any():
             undefined = listing(np.array(statistic.terms)[np.isnan(values)])
@@ -88,6 +103,10 @@ class Sample:
                 f"because {statistic.why_undefined()}."
             )
             warn(notes[-1], UndefinedWarning)
+        if statistic.is_correlation:
+            values = np.where(np.abs(values) < 1 + 1e-12, values.clip(-1, 1), values)
+            if (np.abs(values) > 1).any():
+                notes.append("Negative weights or pair factors put a correlation outside [-1, 1].")
         df, n = design.degf(), int(np.count_nonzero(self.weights))
         terms = (
             Term(name, float(value), df, n, statistic.is_correlation)
@@ -166,9 +185,13 @@ def stack(estimates: Sequence[Estimate], design: Design, title: str) -> Estimate
 
     ``design`` is the domain that holds them all. The terms keep their names, df and n.
     """
-    variations = [estimate._spread for estimate in estimates]
-    first, *others = (item for item in variations if isinstance(item, Variation))
-    assert len(others) == len(estimates) - 1, "every estimate must come from a deferring design"
+    variations = [item._spread for item in estimates if isinstance(item._spread, Variation)]
+    if len(variations) < len(estimates):
+        raise OptionError(
+            "The function must estimate from the design that it is given, and cannot call svyby. "
+            'For nested groups, name both variables, as in "~a + b".'
+        )
+    first, *others = variations
     joined = replace(
         Estimate._extend(estimates[0]),
         title=title,

@@ -8,19 +8,31 @@ import numpy as np
 
 from pysurveyrank.arrays import Floats, Integers
 
+#: A closed form that subtracts its way down to this share of a sum is not trusted.
+CANCELLATION = 1e-4
+
 
 @dataclass(frozen=True)
 class Deletions:
     """The replicates of a delete-one-PSU jackknife.
 
     The replicate of PSU p gives its rows weight zero, and multiplies the weights in the rest of
-    its stratum h by ``inflation[h]``. PSUs and strata are numbered over the whole design, so in a
+    its stratum by ``inflation[p]``. PSUs and strata are numbered over the whole design, so in a
     domain some have no rows.
     """
 
     psu: Integers  #: of each of the statistic's rows
     stratum_of_psu: Integers
-    inflation: Floats  #: of each stratum
+    inflation: Floats
+
+    def totals(self, weighted: Floats) -> Floats:
+        """Give every replicate's total of one weighted column; NaN if its PSU is nearly all of it."""
+        of_psu = np.bincount(self.psu, weighted, len(self.stratum_of_psu))
+        of_stratum = np.bincount(self.stratum_of_psu, of_psu)
+        own = of_stratum[self.stratum_of_psu]
+        totals = (of_stratum.sum() - own) + self.inflation * (own - of_psu)
+        size = np.abs(of_psu)
+        return np.where(size > (1 - CANCELLATION) * size.sum(), np.nan, totals)
 
 
 class Statistic(ABC):
@@ -36,6 +48,8 @@ class Statistic(ABC):
     is_correlation = False
     #: A linear statistic has the same variance by linearisation and by the jackknife.
     is_linear = False
+    #: What a reader of the result must know.
+    notes: Sequence[str] = ()
 
     @abstractmethod
     def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
@@ -53,7 +67,10 @@ class Statistic(ABC):
         return np.asarray(self.replicate(weights[:, None])[0])
 
     def jackknife(self, weights: Floats, deletions: Deletions) -> Floats | None:
-        """Give every PSU's replicate (PSUs × terms) in closed form, or None if there is none."""
+        """Give every PSU's replicate (PSUs × terms) in closed form, or None if there is none.
+
+        A replicate that would lose too many digits is left NaN, and is then computed explicitly.
+        """
         return None
 
     def why_undefined(self) -> str:

@@ -1,10 +1,9 @@
 """The result of every estimator."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+class Inversion(Protocol):
+    """Limits and tests that do not come from an estimate and its standard error."""
+
+    def limits(self, critical: float) -> tuple[float, float]:
+        """Give the values at which `statistic` reaches the critical value."""
+
+    def statistic(self, null: float) -> float:
+        """Give the t statistic for a null value."""
+
+
 @dataclass(frozen=True)
 class Term:
     """One estimated number, with the rows and degrees of freedom of its own domain."""
@@ -28,6 +37,8 @@ class Term:
     n: int
     is_correlation: bool = False
     deff: float | None = None
+    inversion: Inversion | None = None
+    has_error: bool = True
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -69,6 +80,22 @@ class Estimate:
     def _with_notes(self, *notes: str) -> Self:
         return replace(self, notes=tuple(dict.fromkeys([*self.notes, *notes])))
 
+    def _transformed(self, terms: Sequence[Term], jacobian: Floats) -> Self:
+        """Give the estimate of other terms, which have these derivatives by the present ones."""
+        spread = self._spread
+        if isinstance(spread, Variation):
+            spread = spread.transform(jacobian)
+        else:
+            unknown = np.isnan(np.diag(self._covariance))
+            spread = jacobian @ np.nan_to_num(spread) @ jacobian.T
+            # Rounding must not make the variance of an exact relation negative.
+            noise = 1e-14 * (np.abs(jacobian) @ self.se.fillna(0).to_numpy()) ** 2
+            variances = np.diag(spread)
+            np.fill_diagonal(spread, np.where((variances < 0) & (variances > -noise), 0, variances))
+            affected = (jacobian[:, unknown] != 0).any(axis=1)
+            spread[affected, :] = spread[:, affected] = np.nan
+        return replace(self, _terms=tuple(terms), _spread=spread)
+
     def _column(self, attribute: str) -> Any:
         return np.array([getattr(term, attribute) for term in self._terms])
 
@@ -76,7 +103,7 @@ class Estimate:
     def _covariance(self) -> Floats:
         spread = self._spread
         matrix = spread.covariance() if isinstance(spread, Variation) else spread.copy()
-        undefined = ~np.isfinite(self._column("value"))
+        undefined = ~(np.isfinite(self._column("value")) & self._column("has_error"))
         matrix[undefined, :] = matrix[:, undefined] = np.nan
         return matrix
 
@@ -120,8 +147,12 @@ class Estimate:
         from scipy.special import stdtrit
 
         centre, error, fisher = self._working_scale()
-        margin = stdtrit(degrees, (1 + level) / 2) * error
+        critical = stdtrit(degrees, (1 + level) / 2)
+        margin = critical * error
         lower, upper = (np.where(fisher, np.tanh(z), z) for z in (centre - margin, centre + margin))
+        for index, term in enumerate(self._terms):
+            if term.inversion:
+                lower[index], upper[index] = term.inversion.limits(critical[index])
         return lower, upper
 
     def test(
@@ -146,7 +177,7 @@ class Estimate:
         statistic = self._test_statistic(np.broadcast_to(np.asarray(null, float), degrees.shape))
         tail = {"two-sided": -np.abs(statistic), "less": statistic, "greater": -statistic}
         p_value = stdtr(degrees, tail[alternative]) * (2 if alternative == "two-sided" else 1)
-        columns = {"statistic": statistic, "df": np.nan_to_num(degrees, posinf=math.inf)}
+        columns = {"statistic": statistic, "df": self._column("df") if df is None else degrees}
         return pd.DataFrame(columns | {"p_value": p_value}, index=self._index)
 
     def _test_statistic(self, null: Floats) -> Floats:
@@ -155,7 +186,11 @@ class Estimate:
         centre, error, fisher = self._working_scale()
         with np.errstate(divide="ignore", invalid="ignore"):
             distance = centre - np.where(fisher, np.arctanh(null), null)
-            return np.asarray(np.where((distance == 0) & (error == 0), 0, distance / error))
+            statistic = np.where((distance == 0) & (error == 0), 0, distance / error)
+            for index, term in enumerate(self._terms):
+                if term.inversion:
+                    statistic[index] = term.inversion.statistic(null[index])
+        return statistic
 
     def _working_scale(self) -> tuple[Floats, Floats, Any]:
         """Give the estimates and standard errors on the scale where they are nearest to normal."""

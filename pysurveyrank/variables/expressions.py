@@ -64,10 +64,16 @@ def _of_numbers(function: np.ufunc) -> Callable[[Any], Any]:
     return lambda value: function(_numbers(value))
 
 
+def _interaction(*columns: pd.Series) -> pd.Series:
+    labels = (categories(column).cat.rename_categories(repr) for column in columns)
+    return reduce(lambda left, right: left + ", " + right, (c.astype("string") for c in labels))
+
+
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: _of_numbers(getattr(np, name)) for name in "log log10 log1p exp sqrt abs".split()},
+    **{name: _of_numbers(getattr(np, name)) for name in ["log", "log10", "log1p", "exp", "sqrt", "abs"]},
     **dict.fromkeys(["factor", "as.factor", "C"], categories),
     **dict.fromkeys(["is.na", "isna"], pd.isna),
+    "interaction": _interaction,
     "I": lambda value: value,
     "c": lambda *values: list(values),
 }
@@ -180,7 +186,7 @@ def _compare(left: Any, op: ast.cmpop, right: Any) -> pd.Series:
         choices = right if isinstance(right, list) else [right]
         found = reduce(operator.or_, (_compare(left, ast.Eq(), choice) for choice in choices))
         # As R's %in%: a missing value is in no list.
-        return found.fillna(False) if isinstance(op, ast.In) else ~found
+        return found.fillna(False) ^ isinstance(op, ast.NotIn)
     if type(op) not in _COMPARISONS or isinstance(left, list) or isinstance(right, list):
         raise TypeError("not a comparison of columns with values")
     ordering = not isinstance(op, ast.Eq | ast.NotEq)

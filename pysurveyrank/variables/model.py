@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from pysurveyrank.arrays import Floats
-from pysurveyrank.errors import DataError, FormulaError, MissingValueError, counted, listing
+from pysurveyrank.errors import (
+    DataError,
+    FormulaError,
+    MissingValueError,
+    counted,
+    listing,
+    located,
+)
 from pysurveyrank.variables import formula as formulas
 from pysurveyrank.variables.columns import finite, is_category, level_name
 from pysurveyrank.variables.expressions import TOKEN, Expression
@@ -50,13 +57,13 @@ class Model:
         """The response, if any, and then the covariates."""
         return [*([self.response] if self.response else []), *self.covariates]
 
-    def encoder(self, columns: Mapping[str, pd.Series]) -> "Encoder":
-        """Fix the levels of the categories from these plain columns, keyed by variable text."""
-        levels = {
-            covariate.text: tuple(map(level_name, columns[covariate.text].cat.categories))
-            for covariate in self.covariates
-            if is_category(columns[covariate.text])
-        }
+    def encoder(self, columns: Mapping[str, pd.Series], *, observed: bool = False) -> "Encoder":
+        """Fix the categories' levels, or only those observed, from plain columns keyed by text."""
+        levels = {}
+        for covariate in self.covariates:
+            if is_category(column := columns[covariate.text]):
+                column = column.cat.remove_unused_categories() if observed else column
+                levels[covariate.text] = tuple(map(level_name, column.cat.categories))
         flags = (item.text for item in self.covariates if columns[item.text].dtype.kind == "b")
         return Encoder(self, levels | dict.fromkeys(flags, ("FALSE", "TRUE")))
 
@@ -95,7 +102,7 @@ class Encoder:
     def matrix_of(self, data: Any, description: str) -> tuple[Floats, list[str]]:
         """Give the matrix of another data frame, called ``description`` in messages."""
         table = Table(data)
-        try:
+        with located(description):
             columns = {item.text: item.evaluate(table) for item in self.model.covariates}
             for name, column in columns.items():
                 if missing := int(column.isna().sum()):
@@ -104,8 +111,6 @@ class Encoder:
                         "Fill them in, or leave those rows out."
                     )
             return self.matrix(columns, len(table))
-        except (DataError, FormulaError) as error:
-            raise type(error)(f"In {description}: {error}") from None
 
     def _encode(self, column: pd.Series, name: str) -> Any:
         if name not in self.levels:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from pysurveyrank.arrays import Floats
 from pysurveyrank.errors import CalibrationError, DataError, listing
-from pysurveyrank.variables.model import Encoder
+from pysurveyrank.variables.model import Encoder, Model
 
 #: A column is collinear when less than this share of its length lies outside the others.
 COLLINEAR = 1e-10
@@ -22,16 +23,25 @@ class Auxiliary:
     matrix: Floats
     names: list[str]
     totals: Floats
+    #: Takes the matrix to orthonormal columns, in which equations lose no digits to scaling.
+    to_basis: Floats
+
+    @cached_property
+    def basis(self) -> Floats:
+        """The orthonormal columns."""
+        return np.asarray((self.to_basis.T @ self.matrix.T).T)
 
 
 def auxiliary(
-    encoder: Encoder, columns: Mapping[str, pd.Series], weights: Floats, population: Any
+    model: Model, columns: Mapping[str, pd.Series], weights: Floats, population: Any
 ) -> Auxiliary:
     """Build the matrix and match the totals to it.
 
     ``population`` is a mapping or Series by name, a sequence in the matrix's order, or a frame of
     all units. A category that is absent from both the sample and the population is left out.
     """
+    # Totals by name or position follow R, in which a factor keeps its unused levels.
+    encoder = model.encoder(columns, observed=hasattr(population, "columns"))
     matrix, names = encoder.matrix(columns, len(weights))
     empty = ~(matrix[weights != 0] != 0).any(axis=0)
     totals = _totals(population, encoder, names, empty)
@@ -46,12 +56,11 @@ def auxiliary(
     if empty.any():
         matrix, totals = matrix[:, ~empty], totals[~empty]
         names = [name for name, gone in zip(names, empty, strict=True) if not gone]
-    check_rank(matrix, names, weights)
-    return Auxiliary(matrix, names, totals)
+    return Auxiliary(matrix, names, totals, np.linalg.inv(full_rank_factor(matrix, names, weights)))
 
 
 def _totals(population: Any, encoder: Encoder, names: list[str], empty: Any) -> Floats:
-    if isinstance(population, pd.DataFrame) or hasattr(population, "columns"):
+    if hasattr(population, "columns"):
         return np.asarray(encoder.matrix_of(population, "the population")[0].sum(axis=0))
     expected = f"The formula needs totals for {listing(names, 40)}"
     if isinstance(population, Mapping | pd.Series):
@@ -79,8 +88,8 @@ def _totals(population: Any, encoder: Encoder, names: list[str], empty: Any) -> 
     return totals
 
 
-def check_rank(matrix: Floats, names: list[str], weights: Floats) -> None:
-    """Refuse a matrix with too few rows, or with a column that the earlier ones determine."""
+def full_rank_factor(matrix: Floats, names: list[str], weights: Floats) -> Floats:
+    """Give R of the weighted rows' QR factorisation, refusing too few rows or collinear columns."""
     used = matrix if weights.all() else matrix[weights != 0]
     if len(used) < len(names):
         raise DataError(
@@ -91,7 +100,7 @@ def check_rank(matrix: Floats, names: list[str], weights: Floats) -> None:
     lengths = (triangle**2).sum(axis=0)
     dependent = np.flatnonzero(np.diag(triangle) ** 2 <= COLLINEAR**2 * lengths)
     if not len(dependent):
-        return
+        return triangle
     index = dependent[0]
     if np.ptp(used[:, index]) == 0:
         raise DataError(

@@ -1,0 +1,128 @@
+"""Designs whose variances come from influence values."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from pysurveyrank.arrays import Floats, Rows, take
+from pysurveyrank.design.base import Design, Evaluation
+from pysurveyrank.design.influence import Influence, Piece
+from pysurveyrank.design.pairs import PairFactors
+from pysurveyrank.design.replicates.jackknife import jackknife
+from pysurveyrank.design.replicates.replication import Replication
+from pysurveyrank.design.sampling.base import Sampling
+from pysurveyrank.design.statistic import Statistic
+from pysurveyrank.design.weighting.base import Projection, Reweighting
+from pysurveyrank.errors import DesignError, counted
+
+#: With fewer effective PSUs than this, linearised intervals cover too seldom.
+FEW_PSUS = 30
+
+CHAINED = (
+    "The calibrations enter the linearised variance one after the other, as in R. That is "
+    'approximate; variance="jackknife" repeats the whole chain.'
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustments:
+    """What calibration and trimming did to a design's weights."""
+
+    #: The weights before any of it. None for a design adjusted in R, which does not record how.
+    base_weights: Floats | None
+    reweightings: tuple[Reweighting, ...]
+    projections: tuple[Projection, ...]
+    #: The domain of the first calibration. Its residuals reach all these rows.
+    domain: Rows
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LinearisedDesign(Design):
+    """A design with known strata and clusters."""
+
+    _sampling: Sampling
+    _adjustments: Adjustments | None = None
+
+    def _evaluate(self, statistic: Statistic, rows: Rows, variance: str) -> Evaluation:
+        weights = take(self._weights, rows)
+        if variance == "jackknife":
+            return self._replication(jackknife(self._sampling)).evaluate(statistic, rows, weights)
+        values, influence = statistic.linearise(weights)
+        scores = influence * weights[:, None]
+        if not (defined := np.isfinite(values)).all():
+            scores[:, ~defined] = 0
+        piece = Piece(rows, scores, self._rows, ())
+        if self._adjustments and self._adjustments.projections:
+            piece = Piece(rows, scores, self._adjustments.domain, self._adjustments.projections)
+        notes = self._sampling.notes() + (() if statistic.is_linear else self._concentration)
+        return Evaluation(values, Influence(self._sampling, (piece,)), "linearised", notes)
+
+    @property
+    def _base_weights(self) -> Floats:
+        """The weights from which replicates start."""
+        if self._adjustments is None:
+            return self._weights
+        if self._adjustments.base_weights is None:
+            raise DesignError(
+                "This design was calibrated in R, which does not record how, so its replicates "
+                "cannot be calibrated again. Make the replicates first and then calibrate, or "
+                "load the design before calibration and calibrate it here."
+            )
+        return self._adjustments.base_weights
+
+    def _replication(self, replication: Replication) -> Replication:
+        """Apply replicate factors to the base weights, and repeat each adjustment on them."""
+        weights = replication.weights.times(self._base_weights)
+        for reweighting in self._adjustments.reweightings if self._adjustments else ():
+            weights = weights.reweighted(reweighting)
+        return replace(replication, weights=weights)
+
+    def _reweight(self, reweighting: Reweighting) -> Self:
+        weights = reweighting.applied_to_all(self._weights)
+        added = reweighting.projections(self._weights, weights)
+        past = self._adjustments or Adjustments(self._weights, (), (), None)
+        adjustments = Adjustments(
+            past.base_weights,
+            (*past.reweightings, reweighting),
+            past.projections + added,
+            past.domain if past.projections else self._rows,
+        )
+        notes = (CHAINED,) if past.projections and added and CHAINED not in self._notes else ()
+        return replace(self, _weights=weights, _adjustments=adjustments, _notes=self._notes + notes)
+
+    @cached_property
+    def _concentration(self) -> tuple[str, ...]:
+        """Warn when Kish's effective number of PSUs is small, and well below their count."""
+        stage = self._sampling.stages[0]
+        units, weights = take(stage.unit, self._rows), take(self._weights, self._rows)
+        if stage.rows_are_units:
+            loads = weights * (take(stage.fraction, self._rows) < 1)
+        else:
+            loads = np.bincount(units, weights, len(stage.fraction)) * (stage.fraction < 1)
+        count = np.count_nonzero(loads)
+        effective = loads.sum() ** 2 / (loads @ loads) if count else 0
+        if effective >= min(FEW_PSUS, 0.75 * count):
+            return ()
+        return (
+            "A few PSUs carry much of the weight, so the linearised interval runs short. "
+            'variance="jackknife" is safer.',
+        )
+
+    def _degrees_of_freedom(self, rows: Rows) -> float:
+        stage = self._sampling.stages[0]
+        units = take(stage.unit, rows)
+        if not stage.rows_are_units:
+            units = np.flatnonzero(np.bincount(units))
+        return len(units) - int(np.count_nonzero(np.bincount(stage.stratum_of_unit[units])))
+
+    def _pair_factors(self, rows: Rows) -> PairFactors:
+        return self._sampling.all_pair_factors.take(rows)
+
+    def _description(self) -> list[str]:
+        lines = [self._sampling.description()]
+        for number, stage in enumerate(self._sampling.stages, start=1):
+            strata = "" if stage.labels is None else f" in {len(stage.sample_size):,} strata"
+            lines.append(f"Stage {number}: {counted(len(stage.fraction), 'unit')}{strata}")
+        return lines

@@ -1,0 +1,1 @@
+"""Ways of drawing a sample, each with the variance of a total under it."""

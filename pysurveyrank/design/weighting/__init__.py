@@ -1,0 +1,1 @@
+"""Calibration, post-stratification, raking and trimming."""

@@ -1,0 +1,57 @@
+"""What a design needs to know about an adjustment of its weights."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pysurveyrank.arrays import Floats, Integers, Rows, take
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """Takes from scores z what a calibration explains: z − basis (dual′ z).
+
+    Both matrices have a row for each row of the data, and may be sparse.
+    """
+
+    basis: Any
+    dual: Any
+
+    @classmethod
+    def on_cells(cls, cell: Integers, after: Floats, fitting: Floats) -> "Projection":
+        """Centre the influence values on their cell means, weighted by ``fitting``.
+
+        ``after`` are the adjusted weights. Rows outside the adjustment have zero there.
+        """
+        from scipy import sparse
+
+        fitting = np.where(after != 0, fitting, 0)
+        divisor = np.bincount(cell, fitting)[cell] * after
+        share = np.divide(fitting, divisor, out=np.zeros(len(cell)), where=divisor != 0)
+        positions = (np.arange(len(cell)), cell)
+        return cls(sparse.csr_array((after, positions)), sparse.csr_array((share, positions)))
+
+
+@dataclass(frozen=True, eq=False)
+class Reweighting(ABC):
+    """A rule that adjusts the weights of some rows, and can be repeated on each replicate."""
+
+    rows: Rows
+
+    @abstractmethod
+    def apply(self, weights: Floats) -> Floats:
+        """Adjust the weights of `rows`, or raise an error that names the cause."""
+
+    def projections(self, before: Floats, after: Floats) -> tuple[Projection, ...]:
+        """Give the effect on linearised variances, from the weights of all rows."""
+        return ()
+
+    def applied_to_all(self, weights: Floats) -> Floats:
+        """Adjust `rows` within the weights of all rows."""
+        adjusted = weights.copy()
+        adjusted[slice(None) if self.rows is None else self.rows] = self.apply(
+            take(weights, self.rows)
+        )
+        return adjusted

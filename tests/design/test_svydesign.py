@@ -1,0 +1,155 @@
+import math
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pysurveyrank as psr
+from pysurveyrank import errors
+from tests.random_designs import assert_close
+
+
+@pytest.fixture
+def data():
+    return pd.DataFrame(
+        {
+            "s": list("AAAABBBH"),
+            "psu": [1, 1, 2, 2, 3, 4, 5, 6],
+            "y": [3.0, 1, 4, 1, 5, 9, 2, 6],
+            "w": [2.0, 3, 1, 4, 6, 2, 5, 7],
+            "N": [9, 9, 9, 9, 5, 5, 5, 4],
+        }
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        ({"w": [1, None] * 4}, {}, r"weights \('w'\) has 4 missing values, the first in row 1"),
+        ({"w": [1, -1] * 4}, {}, "is -1 in row 1, but a sampling weight cannot be negative"),
+        ({"w": [1, math.inf] * 4}, {}, "must be finite"),
+        ({"w": "heavy"}, {}, "holds text"),
+        ({}, {"weights": None, "probs": "~w"}, r"must lie in \(0, 1\]"),
+        ({"w": 0.0}, {"weights": None, "probs": "~w"}, r"must lie in \(0, 1\]"),
+        ({}, {"probs": "~w"}, "not both"),
+        ({"psu": [1, 1, 2, None, 3, 4, 5, 6]}, {}, r"ids \('psu'\) has 1 missing value"),
+        ({"s": [*"AAAABBB", None]}, {}, r"strata \('s'\) has 1 missing"),
+        ({}, {"ids": "~PSU"}, "no column 'PSU'. Did you mean 'psu'"),
+        ({"psu": [1, 1, 2, 2, 1, 2, 3, 1]}, {}, "nest=True"),
+        ({"N": [9, 9, 8, 8, 5, 5, 5, 4]}, {"fpc": "~N"}, "varies within stratum 'A': 9 and 8"),
+        ({"N": [9, 9, 9, 9, 2, 2, 2, 4]}, {"fpc": "~N"}, "stratum 'B' a population of 2, below"),
+        ({"N": [9, 9, 9, 9, 0.5, 0.5, 0.5, 4]}, {"fpc": "~N"}, "all population counts"),
+        ({}, {"strata": "~s + N"}, "interaction"),
+        ({}, {"lonely_psu": "drop"}, "lonely_psu must be one of"),
+        ({}, {"variance": "YG"}, "needs joint probabilities"),
+        ({}, {"pps": "sampford"}, "pps must be one of"),
+        ({}, {"pps": np.full((3, 3), 0.1)}, "each of the 6 PSUs"),
+        ({}, {"pps": np.triu(np.full((6, 6), 0.1))}, r"not in \(0, 1\]"),
+        ({}, {"pps": np.full((6, 6), 0.1), "fpc": 0.2}, "diagonal"),
+        ({}, {"pps": "overton"}, "varies within the cluster"),
+        ({}, {"weights": [1, 2]}, "each of the 8 rows"),
+    ],
+)
+def test_bad_descriptions(data, change, options, message):
+    with pytest.raises(errors.SurveyError, match=message):
+        psr.svydesign(
+            data=data.assign(**change), **{"ids": "~psu", "strata": "~s", "weights": "~w"} | options
+        )
+
+
+def test_lonely_psu(data):
+    def total(**options):
+        return psr.svytotal("~y", psr.svydesign("~psu", data, strata="~s", weights="~w", **options))
+
+    with pytest.raises(errors.LonelyPSUError, match=r"Stratum 'H' has one PSU at stage 1.*adjust"):
+        total()
+    for rule in ("remove", "certainty", "adjust", "average"):
+        result = total(lonely_psu=rule)
+        assert result.coef.item() == data.w @ data.y
+        assert "stratum 'H'" in result.notes[0]
+    whole = total(fpc=np.where(data.s == "H", 1, 1e15))
+    assert_close(whole.se, total(lonely_psu="remove").se)
+    assert not whole.notes
+
+
+def test_adjust_in_a_domain_centres_on_the_psus_of_its_strata(data):
+    design = psr.svydesign("~psu", data, strata="~s", weights="~w", lonely_psu="adjust")
+    domain = design.subset("s != 'A' & y > 2")
+    assert_close(
+        psr.svytotal("~y", domain).vcov, 3 * np.var([30, 18, 0], ddof=1) + (42 - 90 / 4) ** 2
+    )
+
+
+def test_later_stages_without_fpc_count_as_complete(data):
+    data = data.assign(unit=range(8)).head(7)
+    one, two = (psr.svydesign(ids, data, strata="~s", fpc="~N") for ids in ("~psu", "~psu + unit"))
+    assert psr.svytotal("~y", one).to_frame().equals(psr.svytotal("~y", two).to_frame())
+
+
+def test_domains_keep_their_empty_psus_and_count_their_own_df(data):
+    design = psr.svydesign("~psu", data.head(7), strata="~s", weights="~w")
+    domain = design.subset("y >= 4")
+    zeroed = psr.svytotal("~I(y * (y >= 4))", design)
+    assert_close(psr.svytotal("~y", domain).se, zeroed.se)
+    assert (design.degf(), domain.degf()) == (3, 1)
+    assert domain.weights().tolist() == [0, 0, 1, 0, 6, 2, 0]
+    with pytest.warns(errors.UndefinedWarning, match="zero degrees of freedom"):
+        single = psr.svytotal("~y", design.subset("y == 9"))
+    assert single.confint().isna().all(axis=None)
+    assert single.confint(df=math.inf).notna().all(axis=None)
+    with pytest.raises(errors.EmptyDomainError, match="domain is empty"):
+        psr.svytotal("~y", design.subset("y > 99"))
+
+
+def test_missing_values_are_an_error_unless_the_row_has_no_weight(data):
+    data.loc[[0, 5], "y"] = np.nan
+    with pytest.raises(errors.MissingValueError, match=r"'y' has 2 missing values.*na_rm=True"):
+        psr.svymean("~y", psr.svydesign(data=data, weights="~w"))
+    dropped = psr.svymean("~y", psr.svydesign(data=data, weights="~w"), na_rm=True)
+    assert dropped.notes == ("Left out 2 rows with missing values in 'y'.",)
+    unweighted = psr.svymean("~y", psr.svydesign(data=data, weights=data.w * data.y.notna()))
+    assert unweighted.to_frame().equals(dropped.to_frame())
+
+
+def test_designs_are_immutable_and_leave_the_data_alone(data):
+    original = data.copy()
+    design = psr.svydesign("~psu", data, weights="~w")
+    before = psr.svymean("~y", design).to_frame()
+    psr.calibrate(design.update(y=0, z=lambda d: d.y + 1).subset("w > 1"), "~1", [40])
+    assert data.equals(original)
+    data.loc[0, ["y", "w"]] = 99
+    for exposed in (design.data, design.weights()):
+        exposed.iloc[0:1] = exposed.iloc[1:2].to_numpy()
+    with pytest.raises(AttributeError):
+        design.strata = None
+    assert psr.svymean("~y", pickle.loads(pickle.dumps(design))).to_frame().equals(before)
+
+
+def test_a_series_is_matched_by_its_index(data):
+    design = psr.svydesign(data=data, weights=data.w.iloc[::-1])
+    assert design.weights().tolist() == data.w.tolist()
+    assert (
+        design.subset((data.y > 4).iloc[::-1]).weights().tolist()
+        == (data.w * (data.y > 4)).tolist()
+    )
+    with pytest.raises(errors.DataError, match="index differs"):
+        design.update(z=data.y.set_axis(range(1, 9)))
+    with pytest.raises(errors.OptionError, match="true or false"):
+        design.subset(np.arange(8))
+
+
+def test_no_weights_draw_a_warning(data):
+    with pytest.warns(errors.SurveyWarning, match="weight 1"):
+        assert psr.svydesign(data=data).weights().sum() == 8
+
+
+def test_a_frame_in_place_of_a_design(data):
+    with pytest.raises(errors.DataError, match="svydesign"):
+        psr.svymean("~y", data)
+
+
+def test_summary():
+    summary = repr(psr.datasets.design("apiclus2").subset("stype == 'E'"))
+    assert "Stage 1: 40 units" in summary
+    assert "Domain of 83 of the 126 rows" in summary
