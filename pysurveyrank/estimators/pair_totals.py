@@ -1,0 +1,102 @@
+"""Totals over pairs, T[h] = Σ_{i≠j} c_ij w_i w_j h_ij, and their jackknife in closed form."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pysurveyrank.arrays import Floats, Integers
+from pysurveyrank.design.pairs import BlockFactors, MatrixFactors, PairFactors
+from pysurveyrank.design.statistic import Deletions
+from pysurveyrank.kernels import threads
+from pysurveyrank.kernels.indexing import dot
+from pysurveyrank.kernels.pair_sums import Kernel, PairSums, row_sums_by_matrix
+from pysurveyrank.kernels.ranking import Ranking
+
+
+class PairTotals:
+    """The totals of some kernels over all pairs, or over the pairs within groups."""
+
+    def __init__(
+        self,
+        x: Ranking,
+        y: Ranking,
+        kernels: Sequence[Kernel],
+        factors: PairFactors,
+        group: Integers | None = None,
+    ) -> None:
+        self.x, self.y, self.kernels, self.factors, self.group = x, y, kernels, factors, group
+
+    def _pair_sums(self, block: Integers | None) -> PairSums:
+        if block is not None and self.group is not None:
+            block = pd.factorize(block * (int(self.group.max()) + 1) + self.group)[0]
+        block = self.group if block is None else block
+        if block is None:
+            return PairSums(self.x, self.y)
+        return PairSums(self.x, self.y, block.astype(np.uint32), int(block.max()) + 1)
+
+    @cached_property
+    def _unit_factors(self) -> PairSums:
+        return self._pair_sums(None)
+
+    @cached_property
+    def _levels(self) -> list[tuple[PairSums, Floats]]:
+        assert isinstance(self.factors, BlockFactors)
+        return [(self._pair_sums(level.block), level.excess) for level in self.factors.levels]
+
+    def row_sums(self, weights: Floats) -> list[Floats]:
+        """Give Σ_{j≠i} c_ij w_j h_ij for each kernel: half the derivative of its total."""
+        if isinstance(self.factors, MatrixFactors):
+            table = np.zeros((len(Kernel), len(weights)))
+            group = np.zeros(len(weights)) if self.group is None else self.group
+            arguments = (group.astype(np.uint32), self.factors.unit, self.factors.matrix, table)
+            row_sums_by_matrix(self.x.codes, self.y.codes, weights, *arguments)
+            return [table[kernel] for kernel in self.kernels]
+        sums = self._unit_factors.row_sums(weights, self.kernels)
+        for pairs, excess in self._levels:
+            plain = pairs.row_sums(weights, self.kernels)
+            scaled = pairs.row_sums(weights * excess, self.kernels)
+            parts = zip(sums, plain, scaled, strict=True)
+            sums = [so_far + (excess * own + other) / 2 for so_far, own, other in parts]
+        return sums
+
+    def totals(self, weights: Floats) -> Floats:
+        """Give each kernel's total."""
+        if isinstance(self.factors, BlockFactors) and not self.factors.levels:
+            return self._unit_factors.totals(weights, self.kernels)
+        return np.array([dot(weights, sums) for sums in self.row_sums(weights)])
+
+    def jackknife(self, weights: Floats, deletions: Deletions) -> tuple[Floats, Floats]:
+        """Give the full totals (kernels × 1), and those with each PSU deleted (kernels × PSUs).
+
+        A pair is multiplied by 0 if it touches the PSU, and otherwise by the inflation once for
+        each of its rows in the PSU's stratum. So row sums over the whole sample, the stratum and
+        the PSU are all it takes.
+        """
+        psu, stratum_of_psu, inflation = (
+            deletions.psu,
+            deletions.stratum_of_psu,
+            deletions.inflation,
+        )
+        count = len(stratum_of_psu)
+
+        def by_psu(group: Integers | None) -> Floats:
+            within = PairTotals(self.x, self.y, self.kernels, self.factors, group)
+            return np.array(
+                [np.bincount(psu, weights * sums, count) for sums in within.row_sums(weights)]
+            )
+
+        def by_stratum(totals: Floats) -> Floats:
+            return np.array([np.bincount(stratum_of_psu, row)[stratum_of_psu] for row in totals])
+
+        everyone = by_psu(None)
+        stratum, own = threads.each(by_psu, (stratum_of_psu[psu], psu), len(psu))
+        outward = everyone - stratum
+        stratum_outward, stratum_inward = by_stratum(outward), by_stratum(stratum)
+        full = everyone.sum(axis=1, keepdims=True)
+        return full, (
+            (full - 2 * stratum_outward - stratum_inward)
+            + 2 * inflation * (stratum_outward - outward)
+            + inflation**2 * (stratum_inward - 2 * stratum + own)
+        )

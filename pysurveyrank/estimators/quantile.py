@@ -1,0 +1,138 @@
+"""Quantiles, with Woodruff's intervals."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pysurveyrank.arrays import Floats
+from pysurveyrank.design.base import Design
+from pysurveyrank.design.sample import select
+from pysurveyrank.errors import OptionError, UndefinedWarning, listing, warn
+from pysurveyrank.estimators.totals import Mean
+from pysurveyrank.results.estimate import Estimate
+from pysurveyrank.variables.formula import Formula
+
+#: A cumulative weight this close to a share of the total has reached it.
+ROUNDING = 1e-12
+
+
+class Distribution:
+    """The weighted distribution function of some values."""
+
+    def __init__(self, values: Floats, weights: Floats) -> None:
+        if not weights.all():
+            values, weights = values[weights != 0], weights[weights != 0]
+        order = np.argsort(values)
+        self.values = values[order]
+        cumulative = np.cumsum(weights[order], dtype=np.longdouble)
+        # Negative replicate weights can make the sum fall back; the first crossing counts.
+        self.shares = np.maximum.accumulate((cumulative / cumulative[-1]).astype(float))
+
+    def quantile(self, share: float) -> float:
+        """Give the smallest value whose cumulative weight reaches the share."""
+        if not -ROUNDING <= share <= 1 + ROUNDING:
+            return np.nan
+        if share >= 1:
+            return float(self.values[-1])
+        return float(self.values[np.searchsorted(self.shares, share * (1 - ROUNDING))])
+
+    def share_below(self, value: float, *, inclusive: bool) -> float:
+        """Give the share of the weight below a value."""
+        count = np.searchsorted(self.values, value, side="right" if inclusive else "left")
+        return float(self.shares[count - 1]) if count else 0.0
+
+
+@dataclass(frozen=True)
+class Woodruff:
+    """Inference for the share at or below the quantile, mapped back to the values."""
+
+    distribution: Distribution
+    share: float
+    error: float
+
+    def limits(self, critical: float) -> tuple[float, float]:
+        quantile, margin = self.distribution.quantile, critical * self.error
+        return quantile(self.share - margin), quantile(self.share + margin)
+
+    def statistic(self, null: float) -> float:
+        low, high = (self.distribution.share_below(null, inclusive=side) for side in (False, True))
+        gap = self.share - np.clip(self.share, low, high)
+        return float(gap / np.float64(self.error)) if abs(gap) > ROUNDING else 0.0
+
+
+def svyquantile(
+    x: Formula,
+    design: Design,
+    quantiles: Any = 0.5,
+    *,
+    alpha: float = 0.05,
+    df: float | None = None,
+    na_rm: bool = False,
+    variance: str = "auto",
+) -> Estimate:
+    """Estimate quantiles with R's default rule and interval.
+
+    The quantile is the smallest value whose cumulative weight reaches the share. `confint` gives
+    Woodruff's limits, which need not be symmetric.
+
+    Parameters
+    ----------
+    x : str or list of str
+    design : Design
+    quantiles : float or list of float
+        Shares between 0 and 1. The terms are named like ``"api00.0.5"``.
+    alpha, df
+        The standard error is the length of the 1 − ``alpha`` interval over twice Student's t on
+        ``df`` degrees of freedom, by default the design's.
+    na_rm, variance
+        As in `svytotal`.
+
+    Examples
+    --------
+    >>> psr.svyquantile("~api00", psr.datasets.design("apistrat"), [0.5])
+    Quantile (linearised standard errors, 95% intervals)
+    term       estimate    se  lower  upper   df    n
+    api00.0.5     668.0  13.2  642.0  694.0  197  200
+    """
+    from scipy.special import stdtrit
+
+    wanted = np.array(quantiles, dtype=float, ndmin=1)
+    if not (wanted.size and ((wanted >= 0) & (wanted <= 1)).all() and 0 < alpha < 1):
+        raise OptionError("quantiles and alpha must lie between 0 and 1, such as 0.5 and 0.05.")
+    sample = select(x, design, na_rm=na_rm)
+    sample.require_positive_weights("A quantile")
+    names, found, below, distributions = [], [], [], []
+    for name in sample.columns:
+        values = sample.numeric(name)
+        distribution = Distribution(values, sample.weights)
+        for share in wanted:
+            names.append(f"{name}.{share:g}")
+            found.append(distribution.quantile(share))
+            below.append(values <= found[-1])
+            distributions.append(distribution)
+    shares = sample.estimate(Mean(names, np.array(below, dtype=float).T), variance)
+
+    terms, slopes = [], []
+    for term, value, error, distribution in zip(
+        shares._terms, found, shares.se, distributions, strict=True
+    ):
+        woodruff = Woodruff(distribution, term.value, error if error > ROUNDING else error * 0)
+        degrees = term.df if df is None else df
+        critical = stdtrit(degrees, 1 - alpha / 2) if degrees > 0 else np.nan
+        lower, upper = woodruff.limits(critical)
+        # A larger share below a point means a smaller quantile.
+        slopes.append((lower - upper) / (2 * critical * error) if upper != lower else 0)
+        terms.append(replace(term, value=value, df=degrees, inversion=woodruff))
+    result = replace(shares, title="Quantile")._transformed(terms, np.diag(np.nan_to_num(slopes)))
+    if (unbounded := np.isnan(slopes)).any():
+        note = (
+            f"The interval of {listing(np.array(names)[unbounded])} runs past the data, so a limit "
+            "and the standard error are NaN. Ask for a less extreme quantile or a larger alpha."
+        )
+        warn(note, UndefinedWarning)
+        marked = [
+            replace(term, has_error=not bad) for term, bad in zip(terms, unbounded, strict=True)
+        ]
+        return replace(result, _terms=tuple(marked))._with_notes(note)
+    return result

@@ -1,0 +1,72 @@
+"""Spearman's rho: the weighted correlation of weighted mid-ranks."""
+
+import numpy as np
+
+from pysurveyrank.arrays import Floats
+from pysurveyrank.design.base import Design
+from pysurveyrank.design.sample import Sample
+from pysurveyrank.estimators.association import Association, rankings, select_pair
+from pysurveyrank.kernels import threads
+from pysurveyrank.kernels.cells import Cells
+from pysurveyrank.kernels.indexing import dot
+from pysurveyrank.kernels.ranking import Ranking
+from pysurveyrank.results.estimate import Estimate
+from pysurveyrank.variables.formula import Formula
+
+
+class Spearman(Association):
+    """Σ w a b / √(Σ w a² Σ w b²), where a_i = Σ_j w_j sign(x_i − x_j) and b likewise.
+
+    a is the mid-rank, centred and scaled: its weighted mean is exactly zero.
+    """
+
+    title = "Spearman's rho"
+
+    def __init__(self, sample: Sample, x: Ranking, y: Ranking) -> None:
+        super().__init__(sample, (x.count == 1, y.count == 1))
+        self.cells = Cells(x, y)
+
+    def _ranks(self, weights: Floats) -> tuple[list[Floats], Floats, float]:
+        """Give a and b, the roots of their sums of squares, and rho."""
+        sides = (self.cells.x, self.cells.y)
+        a, b = ranks = threads.each(lambda side: side.signed_sums(weights), sides, len(weights))
+        weighted = weights * a
+        squares = np.array([dot(weighted, a), dot(weights * b, b)])
+        roots = np.sqrt(np.where(squares > 0, squares, np.nan))
+        return ranks, roots, dot(weighted, b) / roots.prod()
+
+    def under(self, weights: Floats) -> float:
+        return self._ranks(self.cells.weigh(weights))[2]
+
+    def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
+        weights = self.cells.weigh(weights)
+        ranks, roots, rho = self._ranks(weights)
+
+        def half(side: int) -> Floats:
+            own = ranks[side] / roots[side]
+            residual = ranks[1 - side] / roots[1 - side] - rho * own
+            # A row's weight also moves the ranks of all the others, hence the second term.
+            moved = (self.cells.x, self.cells.y)[side].signed_sums(weights * residual)
+            return np.asarray(own * residual / 2 - moved / roots[side])
+
+        influence = np.add(*threads.each(half, (0, 1), len(weights)))
+        return np.array([rho]), self.cells.to_rows(influence)[:, None]
+
+
+def svyspearman(
+    x: Formula, design: Design, *, variance: str = "auto", na_rm: bool = False
+) -> Estimate:
+    """Estimate Spearman's rank correlation in the population, with its standard error.
+
+    Ties get mid-ranks. The ranks depend on the weights, and the standard error allows for that.
+    The parameters are as in `svykendall`.
+
+    Examples
+    --------
+    >>> psr.svyspearman("~api00 + meals", psr.datasets.design("apistrat"))
+    Spearman's rho (linearised standard errors, 95% intervals)
+    term         estimate      se    lower    upper   df    n
+    api00:meals   -0.8091  0.0249  -0.8530  -0.7539  197  200
+    """
+    sample = select_pair(x, design, na_rm=na_rm)
+    return sample.estimate(Spearman(sample, *rankings(sample)), variance)

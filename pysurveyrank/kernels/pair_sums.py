@@ -1,0 +1,121 @@
+"""Row sums Σ_{j≠i} w_j h_ij of the pair kernels behind Kendall's tau, in O(n log n).
+
+With a_ij = sign(x_i − x_j) and b_ij = sign(y_i − y_j), the kernels h are named by `Kernel`.
+"""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from pysurveyrank.arrays import Floats, Integers
+from pysurveyrank.kernels import threads
+from pysurveyrank.kernels.compiled import compiled
+from pysurveyrank.kernels.indexing import Codes, dot, gather, sum_by
+from pysurveyrank.kernels.ranking import Ranking, below_and_above
+
+
+class Kernel(IntEnum):
+    """What a pair counts for."""
+
+    CONCORDANCE = 0  # ab
+    UNTIED = 1  # a²b²
+    X_DIFFERS = 2  # a²
+    Y_DIFFERS = 3  # b²
+    ONE = 4
+
+
+class PairSums:
+    """Sums over the pairs within each block of rows, or over all pairs."""
+
+    def __init__(self, x: Ranking, y: Ranking, block: Codes | None = None, count: int = 1) -> None:
+        size = len(x.codes)
+        self.starts = np.array([0, size], np.uint32)
+        self.blocked = block is not None
+        if block is not None:
+            (x, self.starts), (y, _) = threads.each(lambda r: r.within(block, count), (x, y), size)
+        self.x, self.y = x, y
+
+    @cached_property
+    def _levels_along_x(self) -> tuple[Codes, Codes]:
+        x, size = self.x, len(self.x.codes)
+        own = np.arange(size, dtype=np.uint32) if x.count == size else gather(x.codes, x.order)
+        return own, gather(self.y.codes, x.order)
+
+    def row_sums(self, weights: Floats, kernels: Sequence[Kernel]) -> list[Floats]:
+        """Give the row sums of each kernel."""
+        found: dict[Kernel, Floats] = {}
+        for kernel in dict.fromkeys(map(self._simplest, kernels)):
+            if kernel in (Kernel.CONCORDANCE, Kernel.UNTIED):
+                along = gather(weights, self.x.order)
+                self._levels_along_x  # noqa: B018 - made once, before the threads need it
+                before, after = threads.each(
+                    lambda backward: self._sweep(along, kernel, backward),  # noqa: B023
+                    (False, True),
+                    len(weights),
+                )
+                (np.subtract if kernel is Kernel.CONCORDANCE else np.add)(before, after, out=before)
+                found[kernel] = self._unsorted(before)
+            else:
+                found[kernel] = self._margin(weights, kernel)
+        return [found[self._simplest(kernel)] for kernel in kernels]
+
+    def totals(self, weights: Floats, kernels: Sequence[Kernel]) -> Floats:
+        """Give Σ w_i (row sum)_i of each kernel, for which half the sweeps suffice."""
+        found = {}
+        for kernel in dict.fromkeys(map(self._simplest, kernels)):
+            if kernel in (Kernel.CONCORDANCE, Kernel.UNTIED):
+                along = gather(weights, self.x.order)
+                found[kernel] = 2 * dot(along, self._sweep(along, kernel, False))
+            else:
+                found[kernel] = dot(weights, self._margin(weights, kernel))
+        return np.array([found[self._simplest(kernel)] for kernel in kernels])
+
+    def _simplest(self, kernel: Kernel) -> Kernel:
+        """A column with no ties differs in every pair."""
+        x_tied, y_tied = (side.count < len(side.codes) for side in (self.x, self.y))
+        x_matters = x_tied and kernel in (Kernel.UNTIED, Kernel.X_DIFFERS)
+        y_matters = y_tied and kernel in (Kernel.UNTIED, Kernel.Y_DIFFERS)
+        if kernel is Kernel.CONCORDANCE or (x_matters and y_matters):
+            return kernel
+        return Kernel.X_DIFFERS if x_matters else Kernel.Y_DIFFERS if y_matters else Kernel.ONE
+
+    def _margin(self, weights: Floats, kernel: Kernel) -> Floats:
+        if kernel is not Kernel.ONE:
+            return (self.x if kernel is Kernel.X_DIFFERS else self.y).signed_sums(weights, 1.0)
+        sums = np.empty(len(weights))
+        below_and_above(
+            gather(weights, self.x.order) if self.blocked else weights, self.starts, 1.0, sums
+        )
+        return self._unsorted(sums) if self.blocked else sums
+
+    def _unsorted(self, along: Floats) -> Floats:
+        if self.x.count == len(along) and self.x.known_order is not None:
+            return gather(along, self.x.codes)
+        return sum_by(self.x.order, along, len(along))
+
+    def _sweep(self, along: Floats, kernel: Kernel, backward: bool) -> Floats:
+        from pysurveyrank.kernels.sweep import sweep
+
+        x, y = self._levels_along_x
+        return sweep(
+            x, y, along, self.starts, self.y.block_levels, kernel is Kernel.UNTIED, backward
+        )
+
+
+@compiled
+def row_sums_by_matrix(
+    x: Codes, y: Codes, weights: Floats, block: Codes, unit: Integers, factor: Floats, sums: Floats
+) -> None:
+    """Add c_ij w_j h_ij for every `Kernel` to ``sums``, in O(n²); c_ij is factor[unit_i, unit_j]."""
+    for i in range(len(x)):
+        for j in range(len(x)):
+            if i != j and block[i] == block[j]:
+                a, b = int(x[i] > x[j]) - int(x[i] < x[j]), int(y[i] > y[j]) - int(y[i] < y[j])
+                weight = weights[j] * factor[unit[i], unit[j]]
+                sums[0, i] += weight * a * b
+                sums[1, i] += weight * a * a * b * b
+                sums[2, i] += weight * a * a
+                sums[3, i] += weight * b * b
+                sums[4, i] += weight

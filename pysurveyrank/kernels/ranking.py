@@ -1,0 +1,183 @@
+"""Sort a column once, and sum weights below and above each of its values."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pysurveyrank.arrays import Floats
+from pysurveyrank.kernels.compiled import compiled
+from pysurveyrank.kernels.indexing import Codes, gather, group_stably, sum_by
+
+#: Values that lie whole steps from the first, and no further than this, are ranked with no sort.
+REACH = 512
+#: Longer runs of values that share their leading bits are left to numpy's argsort.
+LONGEST_RUN = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """Each row's level among the distinct values, numbered from 0 upwards.
+
+    Rows may be split into blocks, which are ranked apart and numbered one after the other.
+    """
+
+    codes: Codes
+    #: The first level of each block, and then the number of levels.
+    block_levels: Codes
+    known_order: Codes | None = None
+
+    @classmethod
+    def of_codes(cls, codes: Codes, count: int, order: Codes | None = None) -> "Ranking":
+        """Wrap levels that are already numbered."""
+        return cls(codes, np.array([0, count], np.uint32), order)
+
+    @property
+    def count(self) -> int:
+        """The number of levels."""
+        return int(self.block_levels[-1])
+
+    @cached_property
+    def order(self) -> Codes:
+        """The rows from the lowest level to the highest."""
+        if self.known_order is not None:
+            return self.known_order
+        return group_stably(np.arange(len(self.codes), dtype=np.uint32), self.codes, self.count)[0]
+
+    def within(self, block: Codes, count: int) -> tuple["Ranking", Codes]:
+        """Rank within blocks. Also give where each block starts in the new order, and the end."""
+        order, starts = group_stably(self.order, block, count)
+        codes, levels = np.empty_like(self.codes), np.empty_like(starts)
+        _renumber(order, starts, self.codes, codes, levels)
+        return Ranking(codes, levels, order), starts
+
+    def signed_sums(self, weights: Floats, above: float = -1.0) -> Floats:
+        """Give each row the weight of its block's rows below it, plus ``above`` times that above."""
+        sums = np.empty(self.count)
+        below_and_above(sum_by(self.codes, weights, self.count), self.block_levels, above, sums)
+        return gather(sums, self.codes)
+
+
+@compiled
+def below_and_above(weights: Floats, starts: Codes, above: float, sums: Floats) -> None:
+    """Run up and then down, since subtracting from a total would lose small weights to large."""
+    for block in range(len(starts) - 1):
+        first, end = int(starts[block]), int(starts[block + 1])
+        running = 0.0
+        for level in range(first, end):
+            sums[level] = running
+            running += weights[level]
+        running = 0.0
+        for level in range(end - 1, first - 1, -1):
+            sums[level] += above * running
+            running += weights[level]
+
+
+@compiled
+def _renumber(order: Codes, starts: Codes, old: Codes, new: Codes, levels: Codes) -> None:
+    count = 0
+    for block in range(len(starts) - 1):
+        levels[block] = count
+        previous = -1
+        for position in range(starts[block], starts[block + 1]):
+            row = order[position]
+            count += old[row] != previous
+            previous = old[row]
+            new[row] = count - 1
+    levels[-1] = count
+
+
+def rank(values: NDArray[Any]) -> Ranking:
+    """Rank float64 values with no NaN, or int64 values."""
+    # One array type, whatever its source, keeps numba to one compilation.
+    values = np.ascontiguousarray(values).view()
+    values.flags.writeable = False
+    codes = np.empty(len(values), np.uint32)
+    if abs(float(values[0])) < 2**52:
+        count = _rank_by_lookup(values, codes, np.zeros(2 * REACH, np.uint32))
+        if count:
+            return Ranking.of_codes(codes, count)
+
+    # Sorting integers is several times faster than argsort, so each row's position rides in the
+    # low bits of a key made from the leading bits of its value.
+    bits, is_float = values.view(np.int64), values.dtype.kind == "f"
+    position_bits = max(len(values) - 1, 1).bit_length()
+    keys = np.empty(len(values), np.uint64)
+    _pack(bits, is_float, position_bits, keys)
+    keys.sort()
+    order = np.empty(len(values), np.uint32)
+    count = _unpack(keys, position_bits, values, order, codes)
+    if not count:
+        order[:] = np.argsort(values, kind="stable")
+        ascending = values[order]
+        levels = np.cumsum(np.concatenate([[False], ascending[1:] != ascending[:-1]]))
+        codes[order], count = levels, int(levels[-1]) + 1
+    return Ranking.of_codes(codes, count, order)
+
+
+@compiled
+def _rank_by_lookup(values: NDArray[Any], codes: Codes, level: Codes) -> int:
+    """Give the number of levels, or 0 if the values are not a few whole steps apart."""
+    first = values[0]
+    for row in range(len(values)):
+        distance = values[row] - first
+        if not -REACH <= distance < REACH or first + int(distance) != values[row]:
+            return 0
+        slot = np.uint32(int(distance) + REACH)
+        codes[row] = slot
+        level[slot] = 1
+    count = 0
+    for slot in range(len(level)):
+        count, level[slot] = count + level[slot], count
+    for row in range(len(values)):
+        codes[row] = level[codes[row]]
+    return count
+
+
+@compiled
+def _pack(bits: NDArray[np.int64], is_float: bool, position_bits: int, keys: NDArray[Any]) -> None:
+    sign = np.uint64(1) << np.uint64(63)
+    lowest, highest = ~np.uint64(0), np.uint64(0)
+    for row in range(len(bits)):
+        # A negative float's bits grow as it falls. Negating them also makes −0.0 equal 0.0.
+        word = np.uint64(bits[row])
+        key = np.uint64(0) - word if is_float and bits[row] < 0 else word ^ sign
+        keys[row] = key
+        lowest = key if key < lowest else lowest
+        highest = key if key > highest else highest
+    shift = np.uint64(0)
+    while (highest - lowest) >> shift >> np.uint64(64 - position_bits):
+        shift += np.uint64(1)
+    for row in range(len(bits)):
+        keys[row] = (keys[row] - lowest) >> shift << np.uint64(position_bits) | np.uint64(row)
+
+
+@compiled
+def _unpack(
+    keys: NDArray[Any], position_bits: int, values: NDArray[Any], order: Codes, codes: Codes
+) -> int:
+    """Finish the sort where leading bits agree. Give the number of levels, or 0 to give up."""
+    shift = np.uint64(position_bits)
+    mask = (np.uint64(1) << shift) - np.uint64(1)
+    count, start = 0, 0
+    while start < len(keys):
+        order[start] = keys[start] & mask
+        end = start + 1
+        while end < len(keys) and keys[end] >> shift == keys[start] >> shift:
+            row, slot = keys[end] & mask, end
+            while slot > start and values[order[slot - 1]] > values[row]:
+                order[slot] = order[slot - 1]
+                slot -= 1
+            if end - slot > LONGEST_RUN:
+                return 0
+            order[slot] = row
+            end += 1
+        codes[order[start]] = count
+        for position in range(start + 1, end):
+            count += values[order[position]] != values[order[position - 1]]
+            codes[order[position]] = count
+        count += 1
+        start = end
+    return count

@@ -1,0 +1,82 @@
+import multiprocessing
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from scipy import stats
+
+import pysurveyrank as psr
+from pysurveyrank.kernels.pair_sums import Kernel, PairSums
+from pysurveyrank.kernels.ranking import rank
+from tests import definitions
+
+
+def assert_ranks(values):
+    ranking = rank(values)
+    np.testing.assert_array_equal(ranking.codes, np.unique(values, return_inverse=True)[1])
+    np.testing.assert_array_equal(ranking.order, np.argsort(values, kind="stable"))
+    assert ranking.count == len(np.unique(values))
+
+
+@given(
+    arrays(float, st.integers(1, 60), elements=st.floats(allow_nan=False))
+    | arrays(np.int64, st.integers(1, 60))
+)
+def test_ranking_of_any_values(values):
+    assert_ranks(values)
+
+
+@pytest.mark.parametrize("count", [20, 5000])
+def test_ranking_of_values_that_differ_only_in_their_last_bits(count):
+    close = 1 + np.random.default_rng(0).integers(0, count, count) * 2.0**-52
+    assert_ranks(np.concatenate([close, [-1e300, 1e300, 0.0, -0.0]]))
+
+
+@pytest.mark.parametrize("levels", [1, 2, 15, 16, 17, 255, 256, 257, 5000])
+@pytest.mark.parametrize("blocks", [0, 7])
+def test_row_sums_at_each_depth_of_the_tree(levels, blocks):
+    rng = np.random.default_rng(levels)
+    x, y = rng.integers(0, 90, 600), rng.permutation(np.arange(600) % levels)
+    weights, block = rng.normal(1, 1, 600), rng.integers(0, max(blocks, 1), 600) * 2
+    sums = PairSums(rank(x), rank(y), *((block.astype(np.uint32), 2 * blocks) if blocks else ()))
+    a, b = definitions.signs(x), definitions.signs(y)
+    together = (block[:, None] == block) & ~np.eye(600, dtype=bool)
+    expected = [(h * together) @ weights for h in (a * b, (a * b) ** 2, a**2, b**2, 1)]
+    np.testing.assert_allclose(sums.row_sums(weights, list(Kernel)), expected, atol=1e-10)
+    np.testing.assert_allclose(sums.totals(weights, list(Kernel)), expected @ weights, atol=1e-7)
+
+
+def large_results(_=None):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=150_000)
+    design = definitions.independent_rows(x, (x + rng.normal(size=len(x))).round(4), 2.0)
+    results = [psr.svykendall("~x + y", design, variance=way) for way in ("auto", "jackknife")]
+    results.append(psr.svyspearman("~x + y", design))
+    expected = [stats.kendalltau(x, design.data.y)[0]] * 2 + [stats.spearmanr(x, design.data.y)[0]]
+    np.testing.assert_allclose([result.coef.item() for result in results], expected, rtol=1e-10)
+    return [(result.coef.item(), result.se.item()) for result in results]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_results_are_the_same_on_any_threads_and_in_forked_workers():
+    try:
+        psr.set_num_threads(1)
+        expected = large_results()
+        psr.set_num_threads(3)
+        with ThreadPoolExecutor(3) as pool:
+            assert list(pool.map(large_results, range(3))) == [expected] * 3
+        if "fork" in multiprocessing.get_all_start_methods():
+            with multiprocessing.get_context("fork").Pool(1) as pool:
+                assert pool.apply_async(large_results).get(60) == expected
+    finally:
+        psr.set_num_threads(None)
+
+
+def test_thread_count_settings(monkeypatch):
+    monkeypatch.setenv("PYSURVEYRANK_NUM_THREADS", "5")
+    assert psr.get_num_threads() == 5
+    with pytest.raises(psr.errors.OptionError, match="from 1"):
+        psr.set_num_threads(0)
