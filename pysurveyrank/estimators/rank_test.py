@@ -9,7 +9,7 @@ from pysurveyrank.arrays import Floats, Integers
 from pysurveyrank.design.base import Design
 from pysurveyrank.design.sample import select_model
 from pysurveyrank.errors import DataError, FormulaError, UndefinedWarning, check_option, warn
-from pysurveyrank.estimators.totals import Total
+from pysurveyrank.estimators.totals import Linearisation
 from pysurveyrank.kernels.ranking import Ranking, rank
 from pysurveyrank.results.estimate import Estimate
 from pysurveyrank.variables.columns import categories, level_name
@@ -49,18 +49,13 @@ class RankTest(Estimate):
         return f"{self.title}: {name} {self.df:g} df, p = {self.p_value:.4g}"
 
 
-class MeanDifferences(Total):
-    """Each group's mean score less the first group's.
-
-    As in R, the scores stay fixed and a replicate changes the differences linearly.
-    """
-
-    def __init__(self, terms: list[str], scores: Floats, group: Integers, weights: Floats) -> None:
-        sizes = np.bincount(group, weights)
-        means = np.bincount(group, weights * scores) / sizes
-        member = group[:, None] == np.arange(len(sizes))
-        influence = member * ((scores - means[group]) / sizes[group])[:, None]
-        super().__init__(terms, influence[:, 1:] - influence[:, :1], means[1:] - means[0])
+def _mean_differences(scores: Floats, group: Integers, weights: Floats) -> tuple[Floats, Floats]:
+    """Give each group's mean score less the first's, with influence values. Scores stay fixed."""
+    sizes = np.bincount(group, weights)
+    means = np.bincount(group, weights * scores) / sizes
+    member = group[:, None] == np.arange(len(sizes))
+    influence = member * ((scores - means[group]) / sizes[group])[:, None]
+    return means[1:] - means[0], influence[:, 1:] - influence[:, :1]
 
 
 def svyranktest(
@@ -115,8 +110,8 @@ def svyranktest(
     title, scores = _scores(test, ranks, size)
     terms = [by + level_name(level) for level in groups.categories[1:]]
     title = "Kruskal–Wallis" if title == "Wilcoxon" and extra > 1 else title
-    statistic = MeanDifferences(terms, scores, groups.codes.to_numpy(), sample.weights)
-    statistic.title = f"{title} test"
+    differences = _mean_differences(scores, groups.codes.to_numpy(), sample.weights)
+    statistic = Linearisation(f"{title} test", terms, *differences, sample.weights)
     estimate = sample.estimate(statistic, variance)
     if not np.allclose(ranks, midranks, rtol=1e-9):
         estimate = estimate._with_notes(

@@ -48,6 +48,19 @@ class Total(FunctionOfTotals):
         return self.value(weights), self.columns
 
 
+class Linearisation(Total):
+    """Values found elsewhere, which replicates move only through their influence values."""
+
+    def __init__(
+        self, title: str, terms: list[str], values: Floats, influence: Floats, weights: Floats
+    ) -> None:
+        super().__init__(terms, influence, values - weights @ influence)
+        self.title, self.values = title, values
+
+    def value(self, weights: Floats) -> Floats:
+        return self.values
+
+
 class Mean(FunctionOfTotals):
     """Σ w y / Σ w."""
 

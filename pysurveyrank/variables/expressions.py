@@ -70,7 +70,10 @@ def _interaction(*columns: pd.Series) -> pd.Series:
 
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: _of_numbers(getattr(np, name)) for name in ["log", "log10", "log1p", "exp", "sqrt", "abs"]},
+    **{
+        name: _of_numbers(getattr(np, name))
+        for name in ["log", "log10", "log1p", "exp", "sqrt", "abs"]
+    },
     **dict.fromkeys(["factor", "as.factor", "C"], categories),
     **dict.fromkeys(["is.na", "isna"], pd.isna),
     "interaction": _interaction,

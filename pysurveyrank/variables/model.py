@@ -116,6 +116,8 @@ class Encoder:
         if name not in self.levels:
             return finite(column)
         levels = self.levels[name]
+        if len(levels) < 2:
+            raise DataError(f"{name!r} is constant in the rows used. Drop it from the formula.")
         codes, found = pd.factorize(column)
         position = pd.Index(levels).get_indexer([level_name(level) for level in found])
         if (position < 0).any():

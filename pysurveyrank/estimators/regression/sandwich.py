@@ -1,0 +1,156 @@
+"""Influence values of rank-regression coefficients: the score equation over a smoothed Jacobian."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pysurveyrank.arrays import Floats
+from pysurveyrank.estimators.distribution import Distribution
+from pysurveyrank.estimators.regression.fit import RankProblem, whitened
+from pysurveyrank.estimators.regression.scores import Scores
+from pysurveyrank.kernels.ranking import rank
+
+#: The Jacobian is a difference over the slopes that this many standard errors of the score allow.
+REACH = 2.0
+#: Residuals closer than this share of their spread are tied.
+TIED = 1e-9
+
+TIES = (
+    "So many residuals are tied that a standard error is nearly zero, and should not be trusted. "
+    "Rank regression suits a response with many distinct values."
+)
+FEW_ROWS = "A coefficient rests on very few rows, so its standard error is unreliable."
+
+
+def influence(
+    problem: RankProblem, weights: Floats, coefficients: Floats
+) -> tuple[Floats, list[str]]:
+    """Give the derivative of each coefficient by each positive weight, and any caveats."""
+    residuals = problem.residuals(coefficients)
+    slopes, notes = np.empty((len(weights), 0)), []
+    if len(coefficients) > 1:
+        x, y, ranked_weights = problem.ranked(weights)
+        shares = ranked_weights / ranked_weights.sum()
+        found = whitened(x, shares)
+        assert found is not None
+        basis, transform = found
+        equation = ScoreEquation(
+            basis, _untangled(y - x @ coefficients[1:], y), shares, problem.scores
+        )
+        contributions = equation.contributions()
+        if problem.expanded:
+            contributions += _from_plain_means(equation, residuals, weights)
+        inverse, notes = equation.inverse_jacobian(np.sqrt((contributions**2).sum(axis=0)))
+        slopes = contributions @ (transform @ inverse).T / weights[:, None]
+    intercept, flat = _intercept(
+        _untangled(residuals, problem.response), problem.covariates, weights, slopes
+    )
+    return np.column_stack([intercept, slopes]), list(dict.fromkeys(notes + [TIES] * flat))
+
+
+def _untangled(residuals: Floats, response: Floats) -> Floats:
+    """Make exact the ties that rounding has split."""
+    order = np.argsort(residuals)
+    ascending = residuals[order]
+    noise = TIED * np.median(np.abs(response - np.median(response)))
+    first = np.append(True, np.diff(ascending) > noise)
+    result = np.empty(len(residuals))
+    result[order] = ascending[first][np.cumsum(first) - 1]
+    return result
+
+
+def _bandwidth(shares: Floats) -> float:
+    """Hall and Sheather's rule at the median, for Kish's effective sample size."""
+    return min(0.97 * float(shares @ shares) ** (1 / 3), 0.45)
+
+
+@dataclass(frozen=True)
+class ScoreEquation:
+    """S = Σ share · φ(F̂(e)) · x, which the slopes set to zero. The columns x are whitened."""
+
+    basis: Floats
+    residuals: Floats
+    shares: Floats
+    scores: Scores
+
+    def after(self, change: Floats) -> Floats:
+        """Give S when the fitted values rise by ``change``."""
+        return np.asarray(self.scores.weighted(self.residuals - change, self.shares) @ self.basis)
+
+    def contributions(self) -> Floats:
+        """Give w ∂S/∂w: each row's own term, and its effect on the ranks of all the others."""
+        ranking, shares = rank(self.residuals), self.shares
+        steepness = self.scores.derivative(
+            (1 + ranking.signed_sums(shares)) / 2, _bandwidth(shares)
+        )
+        moved = np.column_stack(
+            [-ranking.signed_sums(shares * steepness * column) / 2 for column in self.basis.T]
+        )
+        own = self.scores.weighted(self.residuals, shares)[:, None] * self.basis
+        total = own + shares[:, None] * moved
+        return np.asarray(total - shares[:, None] * total.sum(axis=0))
+
+    def inverse_jacobian(self, errors: Floats) -> tuple[Floats, list[str]]:
+        """Invert the rank test along each column. That needs no bandwidth, and adapts to skewed
+        and unequal errors."""
+        columns, widths, notes = [], [], []
+        spread = float(np.median(np.abs(self.residuals - np.median(self.residuals))))
+        spread = spread or float(np.abs(self.residuals).mean()) or 1e-300
+        for index, column in enumerate(self.basis.T):
+            width, change, aimed = 0.0, np.zeros(len(errors)), 0.0
+            for direction in (1, -1):
+                # As the slope runs off, S tends to this and no further.
+                utmost = self.scores.weighted(-direction * column, self.shares) @ (
+                    -direction * column
+                )
+                target = min(REACH * errors[index], 0.9 * utmost)
+                if target < REACH * errors[index] or target < 1e-9 * utmost:
+                    notes.append(FEW_ROWS if target > 1e-9 * utmost else TIES)
+                step = self._crossing(index, direction, target, spread)
+                width, aimed = width + step, aimed + target
+                change -= direction * self.after(direction * column * step)
+            if width < 10 * TIED * spread:
+                notes.append(TIES)
+            columns.append(
+                change / change[index] if change[index] > 0 else np.eye(len(errors))[index]
+            )
+            widths.append(width / aimed if aimed > 0 else 0)
+        return np.array(widths)[:, None] * np.linalg.pinv(np.transpose(columns)), notes
+
+    def _crossing(self, index: int, direction: int, target: float, spread: float) -> float:
+        """Find, to 1%, the smallest step along the column that moves S by the target."""
+
+        def short(step: float) -> bool:
+            return bool(
+                -direction * self.after(direction * step * self.basis[:, index])[index] < target
+            )
+
+        low, high = 0.0, max(target, TIED) * spread
+        while short(high) and high < 1e300:
+            low, high = high, 2 * high
+        while high - low > 0.01 * high and high > TIED * spread:
+            middle = (low + high) / 2
+            low, high = (middle, high) if short(middle) else (low, middle)
+        return high
+
+
+def _from_plain_means(equation: ScoreEquation, residuals: Floats, weights: Floats) -> Floats:
+    """The expanded fit centres on unweighted means, and an error in them moves row i by w_i."""
+    deviations = (residuals - residuals.mean()) / len(residuals)
+    step = REACH * np.sqrt(deviations @ deviations) or 1.0
+    return np.outer(
+        deviations, equation.after(step * weights) - equation.after(-step * weights)
+    ) / (2 * step)
+
+
+def _intercept(
+    residuals: Floats, x: Floats, weights: Floats, slopes: Floats
+) -> tuple[Floats, bool]:
+    """The median's own influence, less the slopes' times the mean of x among central residuals."""
+    size = weights.sum()
+    bandwidth, quantile = _bandwidth(weights / size), Distribution(residuals, weights).quantile
+    low, middle, high = (quantile(0.5 + offset) for offset in (-bandwidth, 0, bandwidth))
+    central = weights * ((low <= residuals) & (residuals <= high))
+    side = np.sign(residuals - middle) / 2
+    own = (side - weights @ side / size) * (high - low) / (2 * bandwidth * size)
+    return own - slopes @ (central @ x / central.sum()), low == high

@@ -1,0 +1,84 @@
+"""Score functions φ, held as their integrals Φ(u) = ∫₀ᵘ (φ − mean φ).
+
+A row gets the average of φ over its own stretch of the cumulative weight. With φ at the mid-rank
+instead, unequal weights would make the dispersion jump whenever two residuals change places.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from pysurveyrank.arrays import Floats
+from pysurveyrank.errors import OptionError, check_option
+from pysurveyrank.kernels.indexing import gather, sum_by
+from pysurveyrank.kernels.ranking import rank
+
+ScoreOption: TypeAlias = str | Callable[[Floats], Floats]
+
+#: A user's function is taken to be constant on this many equal steps.
+STEPS = 2**16
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Centred scores with variance 1."""
+
+    name: str
+    integral: Callable[[Floats], Floats]
+
+    def weighted(self, residuals: Floats, shares: Floats) -> Floats:
+        """Give each row's share of the weight times its score. Tied rows get the same score."""
+        ranking = rank(residuals)
+        of_level = sum_by(ranking.codes, shares, ranking.count)
+        steps = np.diff(self.integral(np.cumsum(of_level).clip(max=1)), prepend=0)
+        return np.asarray(shares * gather(steps / of_level, ranking.codes))
+
+    def derivative(self, at: Floats, bandwidth: float) -> Floats:
+        """Give φ′, smoothed so that a jump in φ has one too."""
+        at = at.clip(1e-4, 1 - 1e-4)
+        step = np.minimum(np.minimum(at, 1 - at), bandwidth)
+        curvature = self.integral(at + step) - 2 * self.integral(at) + self.integral(at - step)
+        return np.asarray(curvature / step**2)
+
+
+def _wilcoxon(share: Floats) -> Floats:
+    return np.asarray(3**0.5 * share * (share - 1))
+
+
+def _sign(share: Floats) -> Floats:
+    return np.asarray(np.abs(share - 0.5) - 0.5)
+
+
+def _normal(share: Floats) -> Floats:
+    from scipy.special import ndtri
+
+    return np.asarray(-np.exp(-(ndtri(share.clip(0, 1)) ** 2) / 2) / (2 * np.pi) ** 0.5)
+
+
+BUILT_IN = {
+    "wilcoxon": Scores("Wilcoxon", _wilcoxon),
+    "sign": Scores("sign", _sign),
+    "normal": Scores("normal", _normal),
+}
+
+
+def read_scores(option: ScoreOption) -> Scores:
+    """Look up a name, or integrate a function on (0, 1)."""
+    if not callable(option):
+        check_option("scores", option, BUILT_IN)
+        return BUILT_IN[option]
+    grid = np.linspace(0, 1, STEPS + 1)
+    middles = (grid[1:] + grid[:-1]) / 2
+    try:
+        values = np.asarray(option(middles), dtype=float)
+    except (TypeError, ValueError):
+        values = np.array([option(share) for share in middles], dtype=float)
+    if values.shape != middles.shape or not np.isfinite(values).all():
+        raise OptionError("The score function must give a finite number for each share in (0, 1).")
+    if not values[-1] > values[0] or np.diff(values).min() < -1e-12 * np.ptp(values):
+        raise OptionError("The score function must rise on (0, 1), and never fall.")
+    integral = np.append(0, np.cumsum(values - values.mean())) / (STEPS * values.std())
+    return Scores("custom", partial(np.interp, xp=grid, fp=integral))
