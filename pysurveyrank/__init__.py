@@ -15,7 +15,7 @@ _HOMES = {
     "hr": "design.sampling.pps",
     "svrepdesign": "design.replicates.svrepdesign",
     "as_svrepdesign": "design.replicates.convert",
-    "rhcdesign": "design.rhc",
+    "rhcdesign": "design.rhcdesign",
     "calibrate": "design.weighting.calibrate",
     "post_stratify": "design.weighting.post_stratify",
     "rake": "design.weighting.post_stratify",

@@ -119,8 +119,23 @@ def located(place: str) -> Iterator[None]:
         _prefix.reset(token)
 
 
+_quiet: ContextVar[bool] = ContextVar("quiet", default=False)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Drop this package's warnings. Unlike ``warnings.catch_warnings``, it is safe on threads."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
 def warn(message: str, category: type[SurveyWarning] = SurveyWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
+    if _quiet.get():
+        return
     package = Path(__file__).parent
     frame: FrameType | None = _getframe()
     level = 1

@@ -115,7 +115,9 @@ def svyrankreg(
     coefficients, converged = problem.fit(weights[used])
     derivatives = np.zeros(matrix.shape)
     order = canonical_order(problem.covariates, problem.response, weights[used])
-    ordered = replace(problem, covariates=problem.covariates[order], response=problem.response[order])
+    ordered = replace(
+        problem, covariates=problem.covariates[order], response=problem.response[order]
+    )
     rows = np.flatnonzero(used)[order]
     derivatives[rows], notes = influence(ordered, weights[rows], coefficients)
     for note in notes:

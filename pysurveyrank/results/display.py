@@ -3,6 +3,7 @@
 import html
 import math
 import textwrap
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -34,19 +35,49 @@ def _general(value: object) -> str:
     return str(value)
 
 
-def as_text(heading: str, frame: pd.DataFrame, notes: Sequence[str] = ()) -> str:
-    """Lay the table out for a terminal: the first column to the left, the others to the right."""
-    cells = [[str(name) for name in frame.columns], *formatted(frame).to_numpy().tolist()]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
-    ]
-    wrapped = [textwrap.fill(f"Note: {note}", 100, subsequent_indent="  ") for note in notes]
-    return "\n".join([heading, *lines, *wrapped])
+class Tabular(ABC):
+    """A result that prints as a table with a heading and notes."""
 
+    notes: Sequence[str]
 
-def as_html(heading: str, frame: pd.DataFrame, notes: Sequence[str] = ()) -> str:
-    """Lay the table out for Jupyter and Quarto, with all text escaped."""
-    table = formatted(frame).to_html(index=False, escape=True, border=0, justify="left")
-    paragraphs = "".join(f"<p><small>Note: {html.escape(note)}</small></p>" for note in notes)
-    return f"<div><p><strong>{html.escape(heading)}</strong></p>{table}{paragraphs}</div>"
+    @abstractmethod
+    def to_frame(self) -> pd.DataFrame:
+        """Give the result as a tidy table."""
+
+    @abstractmethod
+    def _heading(self) -> str:
+        """Say what the table holds."""
+
+    def _shown(self) -> pd.DataFrame:
+        return self.to_frame()
+
+    def _cells(self) -> tuple[list[str], list[list[str]]]:
+        frame = self._shown()
+        return [str(name) for name in frame.columns], formatted(frame).to_numpy().tolist()
+
+    def __repr__(self) -> str:
+        names, rows = self._cells()
+        widths = [max(map(len, column)) for column in zip(names, *rows, strict=True)]
+        lines = [
+            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
+            for row in [names, *rows]
+        ]
+        notes = [textwrap.fill(f"Note: {note}", 100, subsequent_indent="  ") for note in self.notes]
+        return "\n".join([self._heading(), *lines, *notes])
+
+    def _repr_html_(self) -> str:
+        def row(cells: list[str], tag: str) -> str:
+            sides = ["left"] + ["right"] * (len(cells) - 1)
+            parts = (
+                f'<{tag} style="text-align: {side}">{html.escape(cell)}</{tag}>'
+                for side, cell in zip(sides, cells, strict=True)
+            )
+            return f"<tr>{''.join(parts)}</tr>"
+
+        names, rows = self._cells()
+        body = "".join(row(cells, "td") for cells in rows)
+        table = (
+            f'<table class="table"><thead>{row(names, "th")}</thead><tbody>{body}</tbody></table>'
+        )
+        notes = "".join(f"<p><small>Note: {html.escape(note)}</small></p>" for note in self.notes)
+        return f"<div><p><strong>{html.escape(self._heading())}</strong></p>{table}{notes}</div>"

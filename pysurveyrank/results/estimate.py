@@ -42,7 +42,7 @@ class Term:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Estimate:
+class Estimate(display.Tabular):
     """Estimates with their design-based covariance. Immutable.
 
     Attributes
@@ -226,12 +226,6 @@ class Estimate:
 
     def _heading(self) -> str:
         return f"{self.title} ({self.method} standard errors, 95% intervals)"
-
-    def __repr__(self) -> str:
-        return display.as_text(self._heading(), self.to_frame(), self.notes)
-
-    def _repr_html_(self) -> str:
-        return display.as_html(self._heading(), self.to_frame(), self.notes)
 
     def _settled(self) -> Self:
         """Compute the covariance now, let go of what it came from, and report what is undefined."""

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pysurveyrank.arrays import Floats, Integers
-from pysurveyrank.kernels.ranking import rank
 from pysurveyrank.errors import ConvergenceWarning, DataError, FormulaError, check_option, warn
 from pysurveyrank.estimators.distribution import Distribution
 from pysurveyrank.estimators.regression.scores import BUILT_IN, ScoreOption, Scores, read_scores
 from pysurveyrank.kernels.indexing import dot
 from pysurveyrank.kernels.level_method import minimise
+from pysurveyrank.kernels.ranking import rank
 from pysurveyrank.kernels.slope import median_slope
 from pysurveyrank.variables.model import INTERCEPT
 

@@ -1,0 +1,128 @@
+"""Tests of independence by rank correlation."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pysurveyrank.arrays import Floats
+from pysurveyrank.design.base import Design
+from pysurveyrank.design.pairs import BlockFactors, PairLevel
+from pysurveyrank.design.sample import Sample
+from pysurveyrank.design.stratified import Strata, simple_strata
+from pysurveyrank.errors import DesignError, UndefinedWarning, check_option, warn
+from pysurveyrank.estimators.association import rankings, select_pair
+from pysurveyrank.estimators.kendall import Kendall
+from pysurveyrank.estimators.pair_totals import PairTotals
+from pysurveyrank.estimators.spearman import Spearman
+from pysurveyrank.kernels.pair_sums import Kernel
+from pysurveyrank.kernels.ranking import Ranking
+from pysurveyrank.results.estimate import Estimate
+from pysurveyrank.variables.formula import Formula
+
+NO_NULL_VARIANCE = (
+    "The null variance is not positive, as can happen in a small sample whose strata differ much, "
+    "so the test is NaN. Use the design's own variance."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class IndependenceTest(Estimate):
+    """The result of `svyindependence`: a correlation, and the test that it is zero.
+
+    Attributes
+    ----------
+    statistic, p_value : float
+    """
+
+    statistic: float
+    p_value: float
+
+    def _heading(self) -> str:
+        return (
+            f"Test of independence by {self.title} ({self.method} variance): "
+            f"t = {self.statistic:.4g} on {self.df:g} df, p = {self.p_value:.4g}"
+        )
+
+
+def svyindependence(
+    x: Formula,
+    design: Design,
+    method: str = "kendall",
+    *,
+    variance: str = "auto",
+    alternative: str = "two-sided",
+    na_rm: bool = False,
+) -> IndependenceTest:
+    """Test that two variables are independent, against a monotone association.
+
+    Parameters
+    ----------
+    x : str or list of str
+        Two variables.
+    design : Design
+    method : {"kendall", "spearman"}
+    variance : {"auto", "jackknife", "null"}
+        ``"null"`` is Yanagawa's variance under independence, corrected for ties, with a normal
+        reference. It needs a stratified sample with proportional allocation, and for Kendall it
+        tests tau-a with ``pairs="joint"``.
+    alternative : {"two-sided", "less", "greater"}
+    na_rm : bool
+
+    Examples
+    --------
+    >>> result = psr.svyindependence("~api00 + mobility", psr.datasets.design("apistrat"))
+    >>> round(result.statistic, 2), round(result.p_value, 4)
+    (-2.59, 0.0102)
+    """
+    check_option("method", method, ("kendall", "spearman"))
+    check_option("variance", variance, ("auto", "jackknife", "null"))
+    sample = select_pair(x, design, na_rm=na_rm)
+    first, second = rankings(sample)
+    if variance == "null":
+        estimate = _under_the_null(sample, first, second, method)
+    else:
+        statistic = (Kendall if method == "kendall" else Spearman)(sample, first, second)
+        estimate = sample.estimate(statistic, variance)
+    found = estimate.test(0, alternative).iloc[0]
+    return IndependenceTest._extend(
+        estimate, statistic=float(found.statistic), p_value=float(found.p_value)
+    )
+
+
+def mean_concordance(x: Ranking, y: Ranking, strata: Strata) -> Floats:
+    """Give Yanagawa's g (2.18): each row's mean of sign(Δx) sign(Δy) over the population."""
+    excess = (1 / (strata.sample_size - 1).clip(1))[strata.of_row]
+    totals = PairTotals(
+        x, y, [Kernel.CONCORDANCE], BlockFactors((PairLevel(strata.of_row, excess),))
+    )
+    return totals.row_sums((strata.shares / strata.sample_size)[strata.of_row])[0]
+
+
+def _under_the_null(sample: Sample, x: Ranking, y: Ranking, method: str) -> Estimate:
+    remedy = 'Use variance="auto".'
+    strata = simple_strata(sample, "The null variance", remedy)
+    if not strata.is_proportional:
+        raise DesignError(f"The null variance holds only under proportional allocation. {remedy}")
+    shares = sample.weights / sample.weights.sum()
+    # E(2F − 1)² E(2G − 1)², which is 1/9 without ties.
+    whole = math.prod(shares @ side.signed_sums(shares) ** 2 for side in (x, y))
+    within = whole - strata.shares @ strata.means(mean_concordance(x, y, strata)) ** 2
+    statistic = (
+        Kendall(sample, x, y, "a", "joint") if method == "kendall" else Spearman(sample, x, y)
+    )
+    estimate = sample.estimate(statistic)
+    spread = np.nan
+    if within > 0:
+        unsampled = 1 - strata.shares @ strata.fraction
+        spread = (4 if method == "kendall" else 1 / whole) * within * unsampled / len(shares)
+    else:
+        warn(NO_NULL_VARIANCE, UndefinedWarning)
+    note = "The standard error holds under independence only; for an interval use the design's."
+    return replace(
+        estimate,
+        method="null",
+        df=math.inf,
+        _terms=(replace(estimate._terms[0], df=math.inf, is_correlation=False),),
+        _spread=np.array([[spread]]),
+    )._with_notes(note if within > 0 else NO_NULL_VARIANCE)
