@@ -1,54 +1,78 @@
 """Rank statistics with design-based standard errors for complex surveys."""
 
-import importlib
-from typing import Any
-
-from pysurveyrank import errors
+from pysurveyrank import datasets, errors, planning, plots, published
+from pysurveyrank.design.base import Design
+from pysurveyrank.design.replicates.convert import as_svrepdesign
+from pysurveyrank.design.replicates.design import ReplicateDesign
+from pysurveyrank.design.replicates.svrepdesign import svrepdesign
+from pysurveyrank.design.rhcdesign import rhcdesign
+from pysurveyrank.design.sampling.pps import hr, ppsmat
+from pysurveyrank.design.svydesign import svydesign
+from pysurveyrank.design.weighting.calibrate import calibrate
+from pysurveyrank.design.weighting.post_stratify import post_stratify, rake
+from pysurveyrank.design.weighting.trim import trim_weights
+from pysurveyrank.estimators.by import svyby
+from pysurveyrank.estimators.comparison import Comparison, compare_totals
+from pysurveyrank.estimators.contrast import svycontrast
+from pysurveyrank.estimators.correlation import svycor
+from pysurveyrank.estimators.covariance import svyvar
+from pysurveyrank.estimators.greg import AssistedEstimate, svygreg
+from pysurveyrank.estimators.independence import IndependenceTest, svyindependence
+from pysurveyrank.estimators.kendall import svykendall
+from pysurveyrank.estimators.quantile import svyquantile
+from pysurveyrank.estimators.rank_regression import RankFit, svyrankreg
+from pysurveyrank.estimators.rank_test import RankTest, svyranktest
+from pysurveyrank.estimators.rank_total import svyranktotal
+from pysurveyrank.estimators.ratio import svyratio
+from pysurveyrank.estimators.spearman import svyspearman
+from pysurveyrank.estimators.totals import svymean, svytotal
+from pysurveyrank.kernels.threads import get_num_threads, set_num_threads
+from pysurveyrank.results import Estimate, GroupedEstimate, MatrixEstimate
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "Estimate": "results",
-    "Design": "design.base",
-    "svydesign": "design.svydesign",
-    "ppsmat": "design.sampling.pps",
-    "hr": "design.sampling.pps",
-    "svrepdesign": "design.replicates.svrepdesign",
-    "as_svrepdesign": "design.replicates.convert",
-    "rhcdesign": "design.rhcdesign",
-    "calibrate": "design.weighting.calibrate",
-    "post_stratify": "design.weighting.post_stratify",
-    "rake": "design.weighting.post_stratify",
-    "trim_weights": "design.weighting.trim",
-    "svytotal": "estimators.totals",
-    "svymean": "estimators.totals",
-    "svyratio": "estimators.ratio",
-    "svyvar": "estimators.covariance",
-    "svyquantile": "estimators.quantile",
-    "svygreg": "estimators.greg",
-    "svyranktest": "estimators.rank_test",
-    "svyby": "estimators.by",
-    "svycontrast": "estimators.contrast",
-    "svykendall": "estimators.kendall",
-    "svyspearman": "estimators.spearman",
-    "svycor": "estimators.correlation",
-    "svyindependence": "estimators.independence",
-    "svyrankreg": "estimators.rank_regression",
-    "svyranktotal": "estimators.rank_total",
-    "compare_totals": "estimators.comparison",
-    "read_data": "io.files",
-    "read_design": "io.r_designs",
-    "set_num_threads": "kernels.threads",
-    "get_num_threads": "kernels.threads",
-}
-_SUBPACKAGES = ("datasets", "planning", "published", "plots")
-
-__all__ = ["errors"]
-
-
-def __getattr__(name: str) -> Any:
-    if name in _SUBPACKAGES:
-        return importlib.import_module(f"pysurveyrank.{name}")
-    if name in _HOMES:
-        return getattr(importlib.import_module(f"pysurveyrank.{_HOMES[name]}"), name)
-    raise AttributeError(name)
+__all__ = [
+    "AssistedEstimate",
+    "Comparison",
+    "Design",
+    "Estimate",
+    "GroupedEstimate",
+    "IndependenceTest",
+    "MatrixEstimate",
+    "RankFit",
+    "RankTest",
+    "ReplicateDesign",
+    "as_svrepdesign",
+    "calibrate",
+    "compare_totals",
+    "datasets",
+    "errors",
+    "get_num_threads",
+    "hr",
+    "planning",
+    "plots",
+    "post_stratify",
+    "ppsmat",
+    "published",
+    "rake",
+    "rhcdesign",
+    "set_num_threads",
+    "svrepdesign",
+    "svyby",
+    "svycontrast",
+    "svycor",
+    "svydesign",
+    "svygreg",
+    "svyindependence",
+    "svykendall",
+    "svymean",
+    "svyquantile",
+    "svyrankreg",
+    "svyranktest",
+    "svyranktotal",
+    "svyratio",
+    "svyspearman",
+    "svytotal",
+    "svyvar",
+    "trim_weights",
+]

@@ -1,8 +1,15 @@
 """A small handle on R for reference values. It shares no code with the bridge that we ship."""
 
+import os
+
 import numpy as np
 import pandas as pd
-from rpy2 import robjects
+
+# Starting R sets LD_LIBRARY_PATH, which can break the Python processes that later tests start.
+_libraries = os.environ.get("LD_LIBRARY_PATH", "")
+from rpy2 import robjects  # noqa: E402
+
+os.environ["LD_LIBRARY_PATH"] = _libraries
 
 
 class LiveR:

@@ -109,9 +109,9 @@ def assert_matches_r(estimate, r, code, tolerance=1e-9):
 
 
 @contextmanager
-def refused_where_r_has_no_variance(r):
+def refused_where_r_has_no_variance(r, design="domain"):
     """A domain can leave lonely_psu="average" nothing to average: R gives NaN, and we an error."""
     try:
         yield
     except psr.errors.LonelyPSUError:
-        assert np.isnan(r("SE(svymean(~gappy, domain, na.rm = TRUE))")).all()
+        assert np.isnan(r(f"SE(svymean(~gappy, {design}, na.rm = TRUE))")).all()

@@ -35,10 +35,10 @@ def rhcdesign(data: Any, *, p: Any, group_p: Any, group_size: Any, strata: Any =
 
     Examples
     --------
-    >>> sample = pd.DataFrame({"y": [3, 8, 5], "p": [0.1, 0.2, 0.15], "Q": [0.3, 0.4, 0.3], "Ng": 3})
+    >>> sample = pd.DataFrame({"y": [3, 8, 5], "p": [0.1, 0.2, 0.1], "Q": [0.3, 0.4, 0.3], "Ng": 3})
     >>> design = psr.rhcdesign(sample, p="~p", group_p="~Q", group_size="~Ng")
     >>> psr.svytotal("~y", design).coef.tolist()
-    [35.0]
+    [40.0]
     """
     table = Table(data)
     arguments = {"p": p, "group_p": group_p, "group_size": group_size, "strata": strata}
@@ -55,8 +55,9 @@ def rhcdesign(data: Any, *, p: Any, group_p: Any, group_size: Any, strata: Any =
     (stage,) = number_stages([], given["strata"], len(table), nest=True)
     sums = np.bincount(stage.stratum, group)
     if (faulty := np.abs(sums - 1) > 1e-4).any():
+        stratum = int(faulty.argmax())
         raise DesignError(
-            f"group_p adds up to {sums[faulty.argmax()]:.6g} in {stage.name(int(faulty.argmax()))}, "
+            f"group_p adds up to {sums[stratum]:.6g} in {stage.name(stratum)}, "
             "not to 1. Give shares of the stratum's total size, and keep a row for every group."
         )
     census = np.bincount(stage.stratum, sizes) == stage.sample_size

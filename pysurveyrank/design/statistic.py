@@ -26,7 +26,7 @@ class Deletions:
     inflation: Floats
 
     def totals(self, weighted: Floats) -> Floats:
-        """Give every replicate's total of one weighted column; NaN if its PSU is nearly all of it."""
+        """Give each replicate's total of a weighted column; NaN if its PSU is nearly all of it."""
         of_psu = np.bincount(self.psu, weighted, len(self.stratum_of_psu))
         of_stratum = np.bincount(self.stratum_of_psu, of_psu)
         own = of_stratum[self.stratum_of_psu]

@@ -43,7 +43,8 @@ def select_pair(formula: Formula, design: Design, *, na_rm: bool) -> Sample:
     sample = select(formula, design, na_rm=na_rm)
     if len(sample.names) != 2:
         raise FormulaError(
-            f'Give two variables, as in "~x + y", not {len(sample.names)}. For a matrix, use svycor.'
+            f'Give two variables, as in "~x + y", not {len(sample.names)}. '
+            "For a matrix, use svycor."
         )
     return sample
 

@@ -57,7 +57,7 @@ def svyby(
         Leave out combinations of levels that have no rows, rather than report them as NaN.
     **options
         For the estimator. ``na_rm`` also leaves out the rows with no group. ``population`` must
-        give each group its own: a mapping by group, or a frame of all units with the ``by`` columns.
+        give each group its own: a mapping by group, or a frame of all units that has ``by``.
 
     Examples
     --------
@@ -91,7 +91,7 @@ def svyby(
 
 
 def _groups(sample: Sample, by: Formula, drop_empty: bool) -> tuple[pd.DataFrame, list[Integers]]:
-    """Give the groups' levels, indexed by label, and their rows. The first variable runs fastest."""
+    """Give the groups' levels, by label, and their rows. The first variable runs fastest."""
     design = sample.design
     # The domain's rows with weight zero too, as subset() would keep them.
     columns = {
@@ -209,6 +209,6 @@ def _notes_by_group(results: dict[str, Estimate]) -> list[str]:
         for note, labels in groups.items()
     ]
     if len(notes) > MOST_NOTES:
-        more = f"{len(notes) - MOST_NOTES} more notes concern single groups; subset() one to see its own."
+        more = f"{len(notes) - MOST_NOTES} more notes; subset() a group to see its own."
         return [*notes[:MOST_NOTES], more]
     return notes

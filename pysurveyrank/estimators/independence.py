@@ -115,7 +115,8 @@ def _under_the_null(sample: Sample, x: Ranking, y: Ranking, method: str) -> Esti
     spread = np.nan
     if within > 0:
         unsampled = 1 - strata.shares @ strata.fraction
-        spread = (4 if method == "kendall" else 1 / whole) * within * unsampled / len(shares)
+        factor = 4 if method == "kendall" else 1 / whole
+        spread = float(factor * within * unsampled / len(shares))
     else:
         warn(NO_NULL_VARIANCE, UndefinedWarning)
     note = "The standard error holds under independence only; for an interval use the design's."

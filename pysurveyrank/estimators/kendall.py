@@ -63,7 +63,7 @@ class Kendall(Association):
         if variant == "c":
             weighted = (sample.weights != 0).astype(float)
             fewest = min(
-                np.count_nonzero(sum_by(side.codes, weighted, side.count)) for side in (x, y)
+                int(np.count_nonzero(sum_by(side.codes, weighted, side.count))) for side in (x, y)
             )
             self.attainable = 1 - 1 / max(fewest, 1)
 

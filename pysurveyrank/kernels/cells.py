@@ -11,7 +11,7 @@ ROWS_PER_CELL = 4
 
 
 class Cells:
-    """The cells of the two-way table of x and y if it is small, and otherwise the rows as they are."""
+    """The cells of the two-way table of x and y if it is small, and otherwise the rows."""
 
     def __init__(self, x: Ranking, y: Ranking, *, allowed: bool = True) -> None:
         self.x, self.y = x, y

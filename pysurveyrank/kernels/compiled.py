@@ -15,7 +15,7 @@ def compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Resul
     def dispatcher() -> Any:
         import numba
 
-        options = {"nogil": True, "error_model": "numpy"}
+        options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
         try:
             return numba.njit(function, cache=True, **options)
         except RuntimeError:

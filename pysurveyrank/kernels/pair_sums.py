@@ -63,7 +63,7 @@ class PairSums:
 
     def totals(self, weights: Floats, kernels: Sequence[Kernel]) -> Floats:
         """Give Σ w_i (row sum)_i of each kernel, for which half the sweeps suffice."""
-        found = {}
+        found: dict[Kernel, float] = {}
         for kernel in dict.fromkeys(map(self._simplest, kernels)):
             if kernel in (Kernel.CONCORDANCE, Kernel.UNTIED):
                 along = gather(weights, self.x.order)
@@ -108,7 +108,7 @@ class PairSums:
 def row_sums_by_matrix(
     x: Codes, y: Codes, weights: Floats, block: Codes, unit: Integers, factor: Floats, sums: Floats
 ) -> None:
-    """Add c_ij w_j h_ij for every `Kernel` to ``sums``, in O(n²); c_ij is factor[unit_i, unit_j]."""
+    """Add c_ij w_j h_ij for every `Kernel` to ``sums`` in O(n²). c_ij is factor[unit_i, unit_j]."""
     for i in range(len(x)):
         for j in range(len(x)):
             if i != j and block[i] == block[j]:

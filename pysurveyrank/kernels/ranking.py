@@ -54,7 +54,7 @@ class Ranking:
         return Ranking(codes, levels, order), starts
 
     def signed_sums(self, weights: Floats, above: float = -1.0) -> Floats:
-        """Give each row the weight of its block's rows below it, plus ``above`` times that above."""
+        """Give each row its block's weight below it, plus ``above`` times that above."""
         sums = np.empty(self.count)
         below_and_above(sum_by(self.codes, weights, self.count), self.block_levels, above, sums)
         return gather(sums, self.codes)
@@ -129,8 +129,8 @@ def _rank_by_lookup(values: NDArray[Any], codes: Codes, level: Codes) -> int:
         codes[row] = slot
         level[slot] = 1
     count = 0
-    for slot in range(len(level)):
-        count, level[slot] = count + level[slot], count
+    for step in range(len(level)):
+        count, level[step] = count + level[step], count
     for row in range(len(values)):
         codes[row] = level[codes[row]]
     return count

@@ -76,8 +76,8 @@ class _Search:
 
     def listed(self, low: Trial, places: Codes, most: int) -> float:
         slopes, weights = np.empty(most), np.empty(most)
-        ordered = (gather(values, low.order) for values in (self.x, self.y, self.weights))
-        count = _list_crossings(places, *ordered, slopes, weights)
+        x, y, own = (gather(values, low.order) for values in (self.x, self.y, self.weights))
+        count = _list_crossings(places, x, y, own, slopes, weights)
         order = np.argsort(slopes[:count])
         reached = 2 * np.cumsum(weights[order]) >= low.excess
         return float(slopes[order[reached.argmax() if reached.any() else -1]])
@@ -151,7 +151,7 @@ def _new_places(old: Codes, new: Codes, place_of_row: Codes, places: Codes) -> i
     distance = 0
     for position in range(len(old)):
         places[position] = place_of_row[old[position]]
-        distance += abs(np.int64(places[position]) - position)
+        distance += abs(int(np.int64(places[position])) - position)
     return distance
 
 

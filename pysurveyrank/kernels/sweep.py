@@ -49,8 +49,7 @@ def sweep(
     return sums
 
 
-@intrinsic
-def _add_to_node(context: Any, tree: Any, node: Any, pattern: Any, row: Any, weight: Any) -> Any:
+def _node_update(context: Any, tree: Any, node: Any, pattern: Any, row: Any, weight: Any) -> Any:
     """``tree[node:][:16] += weight * pattern[row:][:16]`` as one vector operation.
 
     Written as a loop, numba unrolls it into scalar code that takes four times as long.
@@ -72,6 +71,9 @@ def _add_to_node(context: Any, tree: Any, node: Any, pattern: Any, row: Any, wei
         builder.store(builder.fadd(builder.load(target, align=8), change), target, align=8)
 
     return types.void(tree, node, pattern, row, weight), generate
+
+
+_add_to_node: Any = intrinsic(_node_update)
 
 
 @compiled

@@ -36,7 +36,7 @@ class Allocation(display.Tabular):
         return self._table.set_index("stratum")["n"].copy()
 
     def to_frame(self) -> pd.DataFrame:
-        """Give each ``stratum`` with its ``size``, the ``sd`` of its influence values, and ``n``."""
+        """Give each ``stratum``, its ``size``, the ``sd`` of its influence values, and ``n``."""
         return self._table.copy()
 
     def _heading(self) -> str:
@@ -105,8 +105,9 @@ def allocate(
             totals, True, key=lambda total: error(share_out(total)) <= target
         )
         if found == len(totals):
+            least = error(share_out(totals[-1]))
             raise OptionError(
-                f"Even all {totals[-1]:,} units give a standard error of {error(share_out(totals[-1])):.3g}."
+                f"Even all {totals[-1]:,} units give a standard error of {least:.3g}."
             )
         n = totals[found]
     counts = share_out(n)

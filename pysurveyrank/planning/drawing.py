@@ -66,7 +66,8 @@ def draw_clusters(
 
     Examples
     --------
-    >>> psr.planning.draw_clusters(psr.datasets.load("apipop"), "~dnum", 40, within=5, seed=1).degf()
+    >>> schools = psr.datasets.load("apipop")
+    >>> psr.planning.draw_clusters(schools, "~dnum", 40, within=5, seed=1).degf()
     39
     """
     table, random = Table(frame), np.random.default_rng(seed)

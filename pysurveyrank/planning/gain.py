@@ -68,7 +68,8 @@ def stratification_gain(
     Examples
     --------
     >>> schools = psr.datasets.load("apipop")
-    >>> round(psr.planning.stratification_gain("~api00 + meals", schools, 200, strata="~stype").efficiency, 3)
+    >>> gain = psr.planning.stratification_gain("~api00 + meals", schools, 200, strata="~stype")
+    >>> round(gain.efficiency, 3)
     1.161
     """
     pilot = read_pilot(x, source, strata, method, variant)

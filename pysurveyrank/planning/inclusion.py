@@ -105,7 +105,7 @@ def _quadrature(p: Floats, smallest: int, largest: int) -> tuple[Floats, Floats]
 def rhc_inclusion_monte_carlo(
     size: Any, n: int, units: Any = None, *, draws: int = 10_000, seed: Any = None
 ) -> tuple[Floats, Floats]:
-    """Estimate the matrix of `rhc_inclusion` from random groupings; give it and its standard errors.
+    """Estimate the matrix of `rhc_inclusion` from random groupings, with its standard errors.
 
     Only the grouping is simulated: given that, each unit's chance is known.
 
@@ -143,8 +143,8 @@ def _checked(size: Any, n: int, units: Any) -> tuple[Floats, Integers]:
         raise OptionError(f"units must be different positions from 0 to {len(sizes) - 1}.")
     if len(wanted) > MOST_UNITS:
         raise SizeLimitError(
-            f"A matrix for {len(wanted):,} units is past the limit of {MOST_UNITS:,}. Pass only the "
-            "sampled units, here or to rhc_inclusion_monte_carlo."
+            f"A matrix for {len(wanted):,} units is past the limit of {MOST_UNITS:,}. Pass only "
+            "the sampled units, here or to rhc_inclusion_monte_carlo."
         )
     return sizes / sizes.sum(), wanted
 

@@ -29,7 +29,8 @@ class Simulation(display.Tabular):
     Attributes
     ----------
     draws : pandas.DataFrame
-        Each ``draw``, ``estimator`` and ``term``, with its ``estimate``, ``se``, ``lower`` and ``upper``.
+        Each ``draw``, ``estimator`` and ``term``, with its ``estimate``, ``se``, ``lower``
+        and ``upper``.
     level : float
     notes : tuple of str
         Why draws failed.
@@ -105,7 +106,7 @@ def simulate(
     seed : int, optional
         The same seed gives the same result, whatever ``n_jobs`` is.
     n_jobs : int, optional
-        As in joblib. Inside ``joblib.parallel_config(backend="dask")`` a Dask cluster does the work.
+        As in joblib. Inside ``joblib.parallel_config(backend="dask")`` a Dask cluster runs it.
 
     Examples
     --------
@@ -146,7 +147,8 @@ def simulate(
     summary = _summarise(draws.dropna(), truths, replications)
     reasons = dict(reversed(failures))
     notes = tuple(
-        f"{name!r} failed in {counted(count, 'draw')}, which were left out. The first: {reasons.get(name, 'a value was NaN.')}"
+        f"{name!r} failed in {counted(count, 'draw')}, which were left out. "
+        f"The first: {reasons.get(name, 'a value was NaN.')}"
         for name, count in summary.groupby("estimator", sort=False).failed.max().items()
         if count
     )

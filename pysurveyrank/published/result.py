@@ -13,7 +13,7 @@ from pysurveyrank.estimators.association import rankings
 
 @dataclass(frozen=True)
 class Printed:
-    """An estimate with the variance that a paper gives for it, and normal inference from the two."""
+    """An estimate with the variance that a paper gives for it, and normal inference."""
 
     estimate: float
     variance: float

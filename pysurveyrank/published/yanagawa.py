@@ -57,8 +57,8 @@ def stratified_spearman(x: Formula, design: Design) -> Printed:
 
     Examples
     --------
-    >>> frame = pd.DataFrame({"x": [1, 4, 2, 8, 5, 7], "y": [2, 1, 6, 4, 9, 7], "s": list("aaabbb")})
-    >>> design = psr.svydesign(data=frame, strata="~s", weights=10)
+    >>> frame = pd.DataFrame({"x": [1, 4, 2, 8, 5, 7], "y": [2, 1, 6, 4, 9, 7]})
+    >>> design = psr.svydesign(data=frame, strata=[1, 1, 1, 2, 2, 2], weights=10)
     >>> round(psr.published.stratified_spearman("~x + y", design).estimate, 4)
     0.3095
     """

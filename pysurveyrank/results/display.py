@@ -31,7 +31,7 @@ def _places(error: float) -> int | None:
 
 def _general(value: object) -> str:
     if isinstance(value, float | np.floating):
-        return "NaN" if math.isnan(value) else f"{value:.{4 if abs(value) < 1e3 else 10}g}"
+        return "NaN" if math.isnan(value) else f"{value:.{4 if math.fabs(value) < 1e3 else 10}g}"
     return str(value)
 
 
@@ -51,12 +51,12 @@ class Tabular(ABC):
     def _shown(self) -> pd.DataFrame:
         return self.to_frame()
 
-    def _cells(self) -> tuple[list[str], list[list[str]]]:
+    def _text_rows(self) -> tuple[list[str], list[list[str]]]:
         frame = self._shown()
         return [str(name) for name in frame.columns], formatted(frame).to_numpy().tolist()
 
     def __repr__(self) -> str:
-        names, rows = self._cells()
+        names, rows = self._text_rows()
         widths = [max(map(len, column)) for column in zip(names, *rows, strict=True)]
         lines = [
             "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
@@ -74,7 +74,7 @@ class Tabular(ABC):
             )
             return f"<tr>{''.join(parts)}</tr>"
 
-        names, rows = self._cells()
+        names, rows = self._text_rows()
         body = "".join(row(cells, "td") for cells in rows)
         table = (
             f'<table class="table"><thead>{row(names, "th")}</thead><tbody>{body}</tbody></table>'

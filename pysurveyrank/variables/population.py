@@ -56,7 +56,8 @@ def auxiliary(
     if empty.any():
         matrix, totals = matrix[:, ~empty], totals[~empty]
         names = [name for name, gone in zip(names, empty, strict=True) if not gone]
-    return Auxiliary(matrix, names, totals, np.linalg.inv(full_rank_factor(matrix, names, weights)))
+    to_basis = np.linalg.inv(full_rank_factor(matrix, names, weights))
+    return Auxiliary(matrix, names, totals, np.asarray(to_basis, float))
 
 
 def _totals(population: Any, encoder: Encoder, names: list[str], empty: Any) -> Floats:
@@ -96,7 +97,7 @@ def full_rank_factor(matrix: Floats, names: list[str], weights: Floats) -> Float
             f"The model has {len(names)} coefficients but only {len(used)} rows. "
             "Use fewer covariates or a larger domain."
         )
-    triangle = np.linalg.qr(used, mode="r")
+    triangle = np.asarray(np.linalg.qr(used, mode="r"))
     lengths = (triangle**2).sum(axis=0)
     dependent = np.flatnonzero(np.diag(triangle) ** 2 <= COLLINEAR**2 * lengths)
     if not len(dependent):

@@ -155,7 +155,8 @@ def test_other_data_sets_of_r(r):
         "~SDMVPSU", r.frame("nhanes"), strata="~SDMVSTRA", weights="~WTMEC2YR", nest=True
     )
     r.run(
-        "d <- svydesign(~SDMVPSU, strata = ~SDMVSTRA, weights = ~WTMEC2YR, nest = TRUE, data = nhanes)"
+        "d <- svydesign(~SDMVPSU, strata = ~SDMVSTRA, weights = ~WTMEC2YR, "
+        "nest = TRUE, data = nhanes)"
     )
     ours = psr.svymean("~HI_CHOL + factor(race)", nhanes, na_rm=True)
     assert_matches_r(ours, r, "svymean(~HI_CHOL + factor(race), d, na.rm = TRUE)")

@@ -99,7 +99,8 @@ def test_r_agrees_when_given_our_weights(r, kind):
         r.run("own <- suppressWarnings(as.svrepdesign(d, kind, replicates = 30))", kind=kind)
         assert_close(design.scale * design.rscales, r("own$scale * own$rscales"))
     r.run(
-        "d <- svrepdesign(data = df, weights = w, repweights = m, type = 'other', scale = s, rscales = 1)",
+        "d <- svrepdesign(data = df, weights = w, repweights = m, type = 'other', "
+        "scale = s, rscales = 1)",
         w=design.weights(),
         m=design.replicate_weights().to_numpy(),
         s=design.scale,

@@ -66,10 +66,12 @@ def adjustment(name, design, rng, r):
 
 def assert_estimates_match(design, r):
     assert_matches_r(psr.svytotal("~y", design), r, "svytotal(~y, d)", 1e-8)
-    mean = psr.svymean("~gappy + y", design, na_rm=True)
-    assert_matches_r(mean, r, "svymean(~gappy + y, d, na.rm = TRUE)", 1e-8)
-    ratio = psr.svyratio("~y", "~x", design.subset("x > 3"))
-    assert_matches_r(ratio, r, "svyratio(~y, ~x, subset(d, x > 3))", 1e-8)
+    with refused_where_r_has_no_variance(r, "d"):
+        mean = psr.svymean("~gappy + y", design, na_rm=True)
+        assert_matches_r(mean, r, "svymean(~gappy + y, d, na.rm = TRUE)", 1e-8)
+    with refused_where_r_has_no_variance(r, "subset(d, x > 3)"):
+        ratio = psr.svyratio("~y", "~x", design.subset("x > 3"))
+        assert_matches_r(ratio, r, "svyratio(~y, ~x, subset(d, x > 3))", 1e-8)
 
 
 KINDS = ["linear", "raking", "logit", "bounded", "variance", "post_stratify", "rake", "trim"]
@@ -93,8 +95,7 @@ def test_random_adjusted_designs(r, seed):
         design = adjustment(rng.choice(KINDS), design, rng, r)
     weights = design.weights()
     assert_close(weights[weights != 0], r("weights(d)"), 1e-8)
-    r.run("domain <- subset(d, x > 3)")
-    with refused_where_r_has_no_variance(r):
+    with refused_where_r_has_no_variance(r, "d"):
         assert_estimates_match(design, r)
 
 

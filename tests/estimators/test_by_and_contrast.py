@@ -142,7 +142,7 @@ def test_contrast_mistakes():
     groups = psr.svyby("~api00", "~stype", CLUSTERS, psr.svymean)
     with pytest.raises(errors.OptionError, match="one coefficient for each of 'E', 'H', 'M'"):
         psr.svycontrast(groups, {"a": [1, -1]})
-    with pytest.raises(errors.OptionError, match="no term 'e'. Did you mean 'E'"):
+    with pytest.raises(errors.OptionError, match=r"no term 'e'\. Did you mean 'E'"):
         psr.svycontrast(groups, {"a": {"e": 1}})
 
 

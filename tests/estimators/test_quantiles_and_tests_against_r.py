@@ -35,7 +35,10 @@ def test_quantiles(r, seed):
     shares = [0.03, 0.25, 0.5, 0.8]
     ours = psr.svyquantile("~y", design, shares).to_frame()
     # Below the lowest row's share, R 4.1 returns the second value, against its own help page.
-    rule = "function(x, w, p) if (p * sum(w) <= w[which.min(x)]) min(x) else survey:::qrule_math(x, w, p)"
+    rule = (
+        "function(x, w, p) if (p * sum(w) <= w[which.min(x)]) min(x) "
+        "else survey:::qrule_math(x, w, p)"
+    )
     theirs = r(f"svyquantile(~y, d, shares, qrule = {rule})$y", shares=shares)
     assert_close(ours[["estimate", "lower", "upper", "se"]], theirs, 1e-8)
 

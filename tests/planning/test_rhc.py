@@ -84,8 +84,8 @@ def test_larger_cases_keep_the_identities_of_a_fixed_size(total, n):
 
 def test_large_groups_do_not_overflow():
     assert_close(
-        planning.rhc_inclusion(np.ones(480), 2, [0, 1]),
-        [[2 / 480, 2 / 480 / 479], [2 / 480 / 479, 2 / 480]],
+        planning.rhc_inclusion(np.ones(1200), 12, [0, 1]),
+        [[12 / 1200, 132 / 1200 / 1199], [132 / 1200 / 1199, 12 / 1200]],
     )
 
 

@@ -75,7 +75,7 @@ def test_a_seed_gives_one_result_on_any_workers():
         "host": "127.0.0.1",
         "n_workers": 2,
         "threads_per_worker": 1,
-        "dashboard_address": None,
+        "dashboard_address": "127.0.0.1:0",
     }
     with Client(**cluster) as client, joblib.parallel_config(backend="dask"):
         pd.testing.assert_frame_equal(run(n_jobs=-1).draws, expected)

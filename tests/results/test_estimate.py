@@ -78,3 +78,9 @@ def test_names_stay_text_in_html():
 def test_bad_arguments(call, message):
     with pytest.raises(psr.errors.OptionError, match=message):
         call()
+
+
+def test_a_matrix_prints_like_any_estimate():
+    result = psr.svycor("~api00 + meals + ell", psr.datasets.design("apistrat"))
+    assert "api00:meals   -0.6223  0.0266" in repr(result)
+    assert "meals:ell" in result._repr_html_()

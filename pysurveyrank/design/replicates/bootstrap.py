@@ -32,7 +32,7 @@ def canty_davison(
 ) -> tuple[StoredWeights, float]:
     """Draw n PSUs from a population made of copies of the sample, or with replacement."""
     factors = np.ones((len(stage.fraction), count))
-    sizes = []
+    sizes: list[float] = []
     for units in _strata(stage):
         size, fraction = len(units), stage.fraction[units].mean()
         sizes.append(size)

@@ -20,7 +20,8 @@ def half_samples(stage: Stage, rho: float, *, mse: bool) -> Replication:
         stratum = int(odd.argmax())
         raise DesignError(
             f"BRR needs PSUs in pairs, but {stage.name(stratum)} has "
-            f'{counted(stage.sample_size[stratum], "PSU")}. Merge PSUs or strata, or use type="JKn".'
+            f"{counted(stage.sample_size[stratum], 'PSU')}. "
+            'Merge PSUs or strata, or use type="JKn".'
         )
     order = np.argsort(stage.stratum_of_unit, kind="stable")
     paired = order[~stage.certain[stage.stratum_of_unit[order]]]

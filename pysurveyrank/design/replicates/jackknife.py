@@ -55,7 +55,7 @@ class JackknifeWeights(ReplicateWeights):
         replicates = closed_form[self.deleted]
         unknown = ~np.isfinite(replicates)
         # A term that is undefined in every replicate is undefined in the full sample too.
-        explicit = (unknown & ~(unknown.all(axis=0) & (count > 8))).any(axis=1)
+        explicit = np.asarray((unknown & ~(unknown.all(axis=0) & (count > 8))).any(axis=1))
         explicit[count - self.lonely_count :] = True
         for index in np.flatnonzero(explicit):
             replicates[index] = statistic.replicate(self.block(rows, range(index, index + 1)))[0]

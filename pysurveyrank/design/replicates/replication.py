@@ -59,7 +59,7 @@ class Replication:
         notes = self.notes
         if not usable.all():
             note = (
-                f"Dropped {(~usable).sum()} of {len(usable)} replicates in which "
+                f"Dropped {(~usable).sum()} of {len(replicates)} replicates in which "
                 f"{listing(statistic.terms, 3)} is undefined; the standard error may be too small."
             )
             warn(note, ReplicateWarning)

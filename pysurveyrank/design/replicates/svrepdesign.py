@@ -73,7 +73,8 @@ def svrepdesign(
 
     Examples
     --------
-    >>> frame = pd.DataFrame({"y": [1, 4, 2], "w": 2, "r1": [0, 3, 3], "r2": [3, 0, 3], "r3": [3, 3, 0]})
+    >>> frame = pd.DataFrame({"r1": [0, 3, 3], "r2": [3, 0, 3], "r3": [3, 3, 0]})
+    >>> frame = frame.assign(y=[1, 4, 2], w=2)
     >>> design = psr.svrepdesign(frame, weights="~w", repweights="r[0-9]+", type="JK1")
     >>> psr.svymean("~y", design).se.round(4).tolist()
     [0.8819]

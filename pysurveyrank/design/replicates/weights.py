@@ -63,16 +63,28 @@ class ReplicateWeights(ABC):
         """Give the rank of some rows of the matrix."""
         size, count = self.shape
         rows = np.arange(size) if rows is None else rows
+        if len(rows) < count:
+            part = self.block(rows, range(count))
+            return _rank_of_products(part @ part.T, RANK_TOLERANCE)
+        if len(rows) > 200 * count:
+            # If some of the rows have full rank by a wide margin, the rest need not be read.
+            part = self.block(rows[:: len(rows) // (50 * count)], range(count))
+            if _rank_of_products(part.T @ part, 1000 * RANK_TOLERANCE) == count:
+                return count
         products = np.zeros((count, count))
         height = max(BLOCK_CELLS // count, 1)
         for start in range(0, len(rows), height):
             part = self.block(rows[start : start + height], range(count))
             products += part.T @ part
-        lengths = np.sqrt(np.diag(products))
-        lengths[lengths == 0] = 1
-        from scipy.linalg.lapack import dpstrf
+        return _rank_of_products(products, RANK_TOLERANCE)
 
-        return int(dpstrf(products / np.outer(lengths, lengths), tol=RANK_TOLERANCE**2)[2])
+
+def _rank_of_products(products: Floats, tolerance: float) -> int:
+    from scipy.linalg.lapack import dpstrf
+
+    lengths = np.sqrt(np.diag(products))
+    lengths[lengths == 0] = 1
+    return int(dpstrf(products / np.outer(lengths, lengths), tol=tolerance**2)[2])
 
 
 @dataclass(frozen=True, eq=False)

@@ -143,7 +143,7 @@ def _strata_with_rows(stage: Stage, domains: Sequence[Rows]) -> Booleans:
     return present
 
 
-def _among_siblings(values: Floats, stage: Stage) -> Floats:
+def _among_siblings(values: Scores, stage: Stage) -> Floats:
     """Give each stratum the sum over all strata within the same parent unit."""
     parent = stage.parent_of_stratum
     return np.asarray(group_totals(values, parent, int(parent.max()) + 1)[parent])

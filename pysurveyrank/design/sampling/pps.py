@@ -162,9 +162,9 @@ def _from_matrix(stage: Stage, joint: JointProbabilities) -> MatrixFactors:
     if not (agree := np.isclose(single, stage.fraction, rtol=1e-5, atol=0)).all():
         unit = int(agree.argmin())
         raise DesignError(
-            f"Entry {unit} of the diagonal of the joint probabilities is {single[unit]:g}, but that "
-            f"PSU's probability is {stage.fraction[unit]:g}. Order the matrix as the PSUs first "
-            "appear in the data."
+            f"Entry {unit} of the diagonal of the joint probabilities is {single[unit]:g}, but "
+            f"that PSU's probability is {stage.fraction[unit]:g}. Order the matrix as the PSUs "
+            "first appear in the data."
         )
     return MatrixFactors(np.arange(len(single)), np.outer(single, single) / joint.matrix)
 

@@ -22,7 +22,7 @@ class RaoHartleyCochran(Sampling):
         """Give each row its stratum's N, and the number of ordered pairs in different groups."""
         stratum = self.stages[0].stratum
         size, squares = (np.bincount(stratum, self.group_size**power)[stratum] for power in (1, 2))
-        return size, (size**2 - squares).clip(1)
+        return np.asarray(size, float), (size**2 - squares).clip(1)
 
     def _multiplier(self) -> Floats:
         size, apart = self._sizes()

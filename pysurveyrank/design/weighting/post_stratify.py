@@ -42,7 +42,7 @@ class Margin:
 
     def sums(self, weights: Floats) -> Floats:
         """Give the weight in each cell."""
-        return np.bincount(self.cell, weights, len(self.counts))
+        return np.asarray(np.bincount(self.cell, weights, len(self.counts)), float)
 
 
 @dataclass(frozen=True, eq=False)

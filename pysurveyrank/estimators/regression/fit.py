@@ -24,7 +24,7 @@ NOT_CONVERGED = (
 
 @dataclass(frozen=True)
 class RankProblem:
-    """A response and its covariates, without the intercept, ready to be fitted under any weights."""
+    """A response and its covariates, without the intercept, to be fitted under any weights."""
 
     covariates: Floats
     response: Floats
@@ -62,7 +62,7 @@ class RankProblem:
         return x, y, weights
 
     def fit(self, weights: Floats, start: Floats | None = None) -> tuple[Floats, bool]:
-        """Give the intercept and slopes, NaN if they are not determined, and whether it converged."""
+        """Give the intercept and slopes, NaN if undetermined, and whether it converged."""
         x, y, ranked_weights = self.ranked(weights)
         if len(y) <= x.shape[1]:
             return np.full(x.shape[1] + 1, np.nan), True
@@ -124,7 +124,7 @@ def _several_slopes(
         return np.full(x.shape[1], np.nan), True
     basis, transform = found
     y = y - y[len(y) // 2]
-    start = None if guess is None else np.linalg.solve(transform, guess)
+    start = None if guess is None else np.asarray(np.linalg.solve(transform, guess), float)
     position, converged = _minimum(basis, y, shares, scores, start)
 
     # A wild outlier swamps the dispersion's last digits. Its distance does not matter, only its

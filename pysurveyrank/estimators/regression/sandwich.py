@@ -27,7 +27,8 @@ def influence(
 ) -> tuple[Floats, list[str]]:
     """Give the derivative of each coefficient by each positive weight, and any caveats."""
     residuals = problem.residuals(coefficients)
-    slopes, notes = np.empty((len(weights), 0)), []
+    slopes = np.empty((len(weights), 0))
+    notes: list[str] = []
     if len(coefficients) > 1:
         x, y, ranked_weights = problem.ranked(weights)
         shares = ranked_weights / ranked_weights.sum()

@@ -7,7 +7,7 @@ instead, unequal weights would make the dispersion jump whenever two residuals c
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -81,4 +81,5 @@ def read_scores(option: ScoreOption) -> Scores:
     if not values[-1] > values[0] or np.diff(values).min() < -1e-12 * np.ptp(values):
         raise OptionError("The score function must rise on (0, 1), and never fall.")
     integral = np.append(0, np.cumsum(values - values.mean())) / (STEPS * values.std())
-    return Scores("custom", partial(np.interp, xp=grid, fp=integral))
+    between: Callable[..., Any] = partial(np.interp, xp=grid, fp=integral)
+    return Scores("custom", between)
