@@ -26,6 +26,7 @@ from pysurveyrank.estimators.rank_total import svyranktotal
 from pysurveyrank.estimators.ratio import svyratio
 from pysurveyrank.estimators.spearman import svyspearman
 from pysurveyrank.estimators.totals import svymean, svytotal
+from pysurveyrank.io.files import read_data, read_design
 from pysurveyrank.kernels.threads import get_num_threads, set_num_threads
 from pysurveyrank.results import Estimate, GroupedEstimate, MatrixEstimate
 
@@ -55,6 +56,8 @@ __all__ = [
     "ppsmat",
     "published",
     "rake",
+    "read_data",
+    "read_design",
     "rhcdesign",
     "set_num_threads",
     "svrepdesign",

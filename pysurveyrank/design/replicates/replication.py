@@ -20,20 +20,24 @@ class Deviations(Variation):
     """Each replicate's scaled distance from the centre, replicates × terms."""
 
     values: Floats
+    #: The replicates themselves, from which R's svyby makes its covariances.
+    replicates: Floats
 
     def covariance(self) -> Floats:
         return np.asarray(self.values.T @ self.values)
 
     def transform(self, jacobian: Floats) -> "Deviations":
-        return Deviations(self.values @ jacobian.T)
+        return Deviations(self.values @ jacobian.T, self.replicates @ jacobian.T)
 
     def join(self, others: Sequence[Variation]) -> "Deviations":
-        parts = [self.values]
+        parts = [self]
         for other in others:
             if not isinstance(other, Deviations) or len(other.values) != len(self.values):
                 raise DesignError("Estimates from different designs or variances cannot be joined.")
-            parts.append(other.values)
-        return Deviations(np.hstack(parts))
+            parts.append(other)
+        return Deviations(
+            np.hstack([at.values for at in parts]), np.hstack([at.replicates for at in parts])
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,4 +74,4 @@ class Replication:
             deviations = np.where(counted[:, None] & defined, replicates - centre, 0)
             deviations *= np.sqrt(self.scale * self.rscales)[:, None]
         method = "jackknife" if self.type in JACKKNIVES else "replicate"
-        return Evaluation(values, Deviations(deviations), method, notes)
+        return Evaluation(values, Deviations(deviations, replicates), method, notes)

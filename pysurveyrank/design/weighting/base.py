@@ -18,6 +18,10 @@ class Projection:
 
     basis: Any
     dual: Any
+    #: Of a regression: dividing the basis by this, or multiplying the dual, gives the same span.
+    scale: Floats | None = None
+    #: Or else the arguments of `on_cells`. R's designs record one or the other.
+    cells: tuple[Integers, Floats, Floats] | None = None
 
     @classmethod
     def on_cells(cls, cell: Integers, after: Floats, fitting: Floats) -> "Projection":
@@ -31,7 +35,8 @@ class Projection:
         divisor = np.bincount(cell, fitting)[cell] * after
         share = np.divide(fitting, divisor, out=np.zeros(len(cell)), where=divisor != 0)
         positions = (np.arange(len(cell)), cell)
-        return cls(sparse.csr_array((after, positions)), sparse.csr_array((share, positions)))
+        basis, dual = (sparse.csr_array((values, positions)) for values in (after, share))
+        return cls(basis, dual, cells=(cell, after, fitting))
 
 
 @dataclass(frozen=True, eq=False)

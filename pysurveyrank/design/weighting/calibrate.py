@@ -78,9 +78,9 @@ def calibrate(
     with complete_values_needed():
         sample, model = select_model(formula, design, na_rm=False, response=False)
     fit = calibration(sample, model, population, variance)
-    return calibrated(
-        sample, replace(fit, calfun=calfun, bounds=bounds, maxit=maxit, epsilon=epsilon)
-    )
+    fit = replace(fit, calfun=calfun, bounds=bounds, maxit=maxit, epsilon=epsilon)
+    step = {"fit": fit, "model": model, "columns": sample.columns}
+    return sample.design._reweight(fit)._after("calibrate", **step)
 
 
 @contextmanager
@@ -99,12 +99,6 @@ def calibration(sample: Sample, model: Model, population: Any, variance: Any) ->
     """Set up the linear calibration of a sample's rows."""
     known = auxiliary(model, sample.columns, sample.weights, population)
     return Calibration(sample.rows, known, _model_variance(variance, sample, known))
-
-
-def calibrated(sample: Sample, fit: "Calibration") -> Design:
-    """Give the sample's design after a calibration."""
-    step = {"fit": fit, "columns": sample.columns}
-    return sample.design._reweight(fit)._after("calibrate", **step)
 
 
 def _model_variance(given: Any, sample: Sample, known: Auxiliary) -> Floats | None:
@@ -216,7 +210,11 @@ class Calibration(Reweighting):
         shrink = np.divide(before, after, out=np.zeros(len(after)), where=after != 0)
         dual, weighted = self.directions * shrink[:, None], basis * after[:, None]
         dual = dual @ np.linalg.pinv(weighted.T @ dual)
-        return (Projection(spread(weighted, self.rows, size), spread(dual, self.rows, size)),)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            precision = before if self.sigma2 is None else before / self.sigma2
+            scale = np.where(after != 0, after / np.sqrt(precision), 0)
+        weighted, dual, scale = (spread(at, self.rows, size) for at in (weighted, dual, scale))
+        return (Projection(weighted, dual, scale),)
 
 
 def _first_zero(falling: Any) -> float:

@@ -1,0 +1,97 @@
+"""Calibration as R's designs record it, in ``postStrata``, to projections and back."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pysurveyrank.arrays import Floats, Rows, take
+from pysurveyrank.design.weighting.base import Projection
+from pysurveyrank.design.weighting.post_stratify import RAKING_SWEEPS
+from pysurveyrank.errors import DesignError
+from pysurveyrank.io.r.objects import RObject, to_object
+
+
+def projections_from_r(records: Sequence[RObject]) -> tuple[Projection, ...]:
+    """Give what each recorded adjustment takes from the influence values."""
+    projections = []
+    for record in records:
+        if "greg_calibration" in record.classes:
+            projections.append(_regression(record))
+        elif "raking" in record.classes:
+            projections += [_cells(margin, raked=True) for margin in record.values] * RAKING_SWEEPS
+        else:
+            projections.append(_cells(record, raked=False))
+    return tuple(projections)
+
+
+def _cells(record: RObject, *, raked: bool) -> Projection:
+    after = record.attributes["weights"].numbers().ravel()
+    before = record.attributes.get("oldweights")
+    fitting = np.ones(len(after)) if raked or before is None else before.numbers().ravel()
+    return Projection.on_cells(np.unique(record.values, return_inverse=True)[1], after, fitting)
+
+
+def _regression(record: RObject) -> Projection:
+    from scipy.linalg.lapack import dorgqr
+
+    if record.scalar("stage") != 0:
+        raise DesignError(
+            "Calibration within clusters (calibrate with stage above 0) is not supported. "
+            "Make the design a replicate design in R, or calibrate at stage 0."
+        )
+    factored = record["qr"]
+    if factored.type != "list":
+        raise DesignError("calibrate(sparse = TRUE) is not supported. Calibrate without it in R.")
+    rank = int(factored.scalar("rank"))
+    leading = factored["qraux"].numbers()[:rank]
+    # R's qr() scales each Householder vector to start with qraux, and LAPACK to start with 1.
+    vectors = factored["qr"].numbers()[:, :rank] / np.where(leading == 0, 1, leading)
+    orthonormal, scale = dorgqr(vectors, leading)[0], record["w"].numbers().reshape(-1, 1)
+    dual = np.divide(orthonormal, scale, out=np.zeros_like(orthonormal), where=scale != 0)
+    return Projection(orthonormal * scale, dual, scale=scale.ravel())
+
+
+def projections_to_r(projections: Sequence[Projection], rows: Rows) -> tuple[Any, ...]:
+    """Give the records, for the rows that go to R."""
+    made = {
+        item: (_cells_to_r if item.cells else _regression_to_r)(item, rows)
+        for item in set(projections)
+    }
+    # Raking goes as its sweeps written out, each a post-stratification.
+    return tuple(made[item] for item in projections)
+
+
+def _cells_to_r(projection: Projection, rows: Rows) -> Any:
+    assert projection.cells
+    cell, after, fitting = (take(part, rows) for part in projection.cells)
+    # R divides by the weights. A row that has none joins some cell, with too little to matter.
+    unused = after == 0
+    number = np.unique(np.where(unused, cell[~unused][0], cell), return_inverse=True)[1] + 1
+    weights = {
+        "oldweights": np.where(unused, 0, fitting),
+        "weights": np.where(unused, 1e-150, after),
+    }
+    return to_object(number, weights)
+
+
+def _regression_to_r(projection: Projection, rows: Rows) -> Any:
+    from scipy.linalg.lapack import dgeqrf
+
+    assert projection.scale is not None
+    scale: Floats = take(projection.scale, rows)
+    if np.isnan(scale).any():
+        raise DesignError(
+            "R cannot hold a calibration that starts from negative weights. "
+            "Convert the design with as_svrepdesign first."
+        )
+    scale = np.where(scale == 0, 1, scale)
+    vectors, leading, *_ = dgeqrf(take(projection.basis, rows) / scale[:, None])
+    factored = {
+        "qr": np.triu(vectors) + np.tril(vectors, -1) * leading,
+        "rank": len(leading),
+        "qraux": leading,
+        "pivot": np.arange(1, len(leading) + 1),
+    }
+    record = {"qr": to_object(factored, {"class": "qr"}), "w": scale, "stage": 0.0, "index": None}
+    return to_object(record, {"class": "greg_calibration"})

@@ -1,0 +1,121 @@
+"""Formats that state their columns' types: Parquet, Stata, SPSS and SAS."""
+
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from pysurveyrank.errors import FileError, import_extra
+from pysurveyrank.io.request import Request, Wanted, assembled
+from pysurveyrank.io.source import Source
+from pysurveyrank.variables.columns import level_name
+
+READERS = {
+    "Stata": "read_dta",
+    "SPSS": "read_sav",
+    "SPSS portable": "read_por",
+    "SAS": "read_sas7bdat",
+    "SAS transport": "read_xport",
+}
+
+
+def chosen(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Apply a request to a frame whose columns have their types."""
+    wanted = request.wanted([str(name) for name in frame.columns])
+    return assembled(wanted, (_typed(frame.iloc[:, item.position], item) for item in wanted))
+
+
+def _typed(column: pd.Series, item: Wanted) -> pd.Series:
+    return column.map(level_name, na_action="ignore") if item.is_text else column
+
+
+def _damaged(kind: str, cause: object) -> FileError:
+    return FileError(
+        f"This is not a whole {kind} file ({cause}). It may be truncated, or have the wrong "
+        "extension. Download or save it again."
+    )
+
+
+def read_parquet(source: Source, request: Request) -> pd.DataFrame:
+    """Read the wanted columns of a Parquet file."""
+    parquet = import_extra("pyarrow.parquet", purpose="Reading Parquet", extra="files")
+    import pyarrow
+
+    try:
+        file = parquet.ParquetFile(pyarrow.BufferReader(source.content))
+        names = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
+        wanted = request.wanted(names)
+        table = file.read(list({names[item.position] for item in wanted}))
+    except (pyarrow.ArrowException, OSError) as error:
+        raise _damaged("Parquet", error) from None
+    # Nullable, so that large identifiers with gaps do not pass through floats.
+    exact = {pyarrow.int64(): pd.Int64Dtype(), pyarrow.bool_(): pd.BooleanDtype()}
+    columns = (table[names[item.position]] for item in wanted)
+    series = (
+        column.to_pandas(
+            date_as_object=False, types_mapper=exact.get if column.null_count else None
+        )
+        for column in columns
+    )
+    return assembled(wanted, map(_typed, series, wanted))
+
+
+def read_statistical(kind: str, source: Source, request: Request) -> pd.DataFrame:
+    """Read codes rather than their labels, with user-defined missing values as missing."""
+    readstat = import_extra("pyreadstat", purpose=f"Reading a {kind} file", extra="files")
+    read = getattr(readstat, READERS[kind])
+    options = {"encoding": request.encoding} if request.encoding else {}
+    with _on_disk(source) as path:
+        try:
+            about = read(path, metadataonly=True, **options)[1]
+            wanted = request.wanted(about.column_names)
+            names = [about.column_names[item.position] for item in wanted]
+            frame = read(path, usecols=list(set(names)), dates_as_pandas_datetime=True, **options)[
+                0
+            ]
+        except UnicodeError:
+            raise FileError(
+                'The file\'s text is not UTF-8. Name its encoding, as in encoding="cp1252" '
+                "(--encoding)."
+            ) from None
+        except (readstat.ReadstatError, readstat.PyreadstatError) as error:
+            raise _damaged(kind, error) from None
+    if kind == "SAS transport":
+        _check_transport(source, sum(about.variable_storage_width.values()))
+    elif about.number_rows and len(frame) < about.number_rows:
+        raise _damaged(kind, f"it has {len(frame):,} of its {about.number_rows:,} rows")
+    if not len(frame):
+        raise FileError("The file has column names but no rows.")
+    # These programs write a missing text as an empty one.
+    columns = (
+        frame[name] if frame[name].dtype.kind != "O" else frame[name].mask(frame[name] == "")
+        for name in names
+    )
+    return assembled(wanted, map(_typed, columns, wanted))
+
+
+def _check_transport(source: Source, row_length: int) -> None:
+    """It states no number of rows, but it is made of 80-byte cards and padded with blanks."""
+    content = source.content
+    rows = re.search(rb"HEADER RECORD\*{7}OBS", content)
+    if not rows or not row_length:
+        raise _damaged("SAS transport", "it has no rows")
+    if content.find(b"HEADER RECORD*******MEMB", rows.end()) >= 0:
+        raise FileError("The transport file holds several data sets. Export the one that you want.")
+    spare = (len(content) - rows.start() - 80) % row_length
+    if len(content) % 80 or content[len(content) - spare :].strip(b" \0"):
+        raise _damaged("SAS transport", "it ends inside a row")
+
+
+@contextmanager
+def _on_disk(source: Source) -> Iterator[str]:
+    if source.path:
+        yield str(source.path)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "unpacked")
+        path.write_bytes(source.content)
+        yield str(path)
