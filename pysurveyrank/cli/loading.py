@@ -1,0 +1,133 @@
+"""From a file's name and the options to a design, reading only the columns that are needed."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from pysurveyrank import datasets
+from pysurveyrank.cli.options import DesignOptions, FileOptions, ReplicateOptions
+from pysurveyrank.design.base import Design
+from pysurveyrank.design.replicates.svrepdesign import matching_columns, svrepdesign
+from pysurveyrank.design.svydesign import svydesign
+from pysurveyrank.errors import OptionError
+from pysurveyrank.io.files import read_file
+from pysurveyrank.io.request import Request
+from pysurveyrank.io.typed_formats import chosen
+from pysurveyrank.variables import formula
+from pysurveyrank.variables.expressions import Expression
+from pysurveyrank.variables.table import Table
+
+EXAMPLE = "example:"
+ROLES = ("ids", "strata", "weights", "probs", "fpc")
+
+
+def read(file: str, request: Request, lonely_psu: str | None = None) -> pd.DataFrame | Design:
+    """Read a file or a bundled example."""
+    if file.startswith(EXAMPLE):
+        return chosen(datasets.load(file.removeprefix(EXAMPLE)), request)
+    return read_file(file, request, lonely_psu)
+
+
+def load_design(
+    file: str,
+    columns: Sequence[str],
+    design: DesignOptions,
+    replicates: ReplicateOptions,
+    reading: FileOptions,
+    groups: Sequence[str] = (),
+) -> Design:
+    """Give the domain that the options describe, with the columns under their names as typed."""
+    roles = {role: _variables(getattr(design, role)) for role in ROLES}
+    is_described = (
+        replace(design, lonely_psu=None, where=None) != DesignOptions()
+        or replicates != ReplicateOptions()
+    )
+    if file.startswith(EXAMPLE) and not is_described:
+        known = datasets.DESIGNS.get(file.removeprefix(EXAMPLE), {})
+        roles = {role: _variables(known.get(role)) for role in ROLES}
+    listed, pattern = _replicate_columns(replicates.repweights)
+    needed = [*columns, *groups, *_columns(roles, ROLES), *listed]
+    needed += Expression.parse(design.where).columns if design.where is not None else ()
+    request = reading.request(needed, [*groups, *_columns(roles, ("ids", "strata"))], pattern)
+
+    found = read(file, request, design.lonely_psu)
+    if isinstance(found, Design):
+        if is_described:
+            raise OptionError(
+                f"{file!r} holds a design from R, which has its own weights, strata and clusters. "
+                "Leave out the options that describe them."
+            )
+        whole = replace(found, _table=Table(chosen(found._table.frame, request)))
+    elif replicates != ReplicateOptions():
+        whole = _replicated(found, roles, listed, design, replicates)
+    else:
+        values = {role: _values(variables, found) for role, variables in roles.items()}
+        rule = design.lonely_psu or "fail"
+        whole = svydesign(data=found, **values, nest=design.nest, pps=design.pps, lonely_psu=rule)
+    return whole if design.where is None else whole.subset(design.where)
+
+
+def names(given: Sequence[str] | None) -> list[str]:
+    """Read names that are repeated, or joined by commas or plus signs. Backticks keep one whole."""
+    parts = (re.findall(r"`([^`]+)`|([^,+`]+)", entry.removeprefix("~")) for entry in given or ())
+    found = (quoted or bare.strip() for part in parts for quoted, bare in part)
+    return [name for name in found if name]
+
+
+def _variables(given: Sequence[str] | None) -> list[Expression]:
+    found: list[Expression] = []
+    for entry in given or ():
+        if entry.startswith("~") and "(" in entry:
+            found += map(formula.variable, formula.split(entry[1:], "+"))
+        elif entry.removeprefix("~").strip() not in ("0", "1"):
+            found += map(Expression.of_column, names([entry]))
+    return found
+
+
+def _columns(roles: dict[str, list[Expression]], which: Sequence[str]) -> list[str]:
+    return [name for role in which for variable in roles[role] for name in variable.columns]
+
+
+def _values(variables: list[Expression], frame: pd.DataFrame) -> Any:
+    table = Table(frame)
+    return pd.concat([item.evaluate(table) for item in variables], axis=1) if variables else None
+
+
+def _replicate_columns(given: str | None) -> tuple[list[str], str | None]:
+    if given and "," in given and "{" not in given:
+        return names([given]), None
+    return [], given
+
+
+def _replicated(
+    frame: pd.DataFrame,
+    roles: dict[str, list[Expression]],
+    listed: list[str],
+    design: DesignOptions,
+    options: ReplicateOptions,
+) -> Design:
+    if not (options.repweights and options.rep_type and roles["weights"]):
+        raise OptionError("Replicate weights need --weights, --repweights and --rep-type.")
+    if replace(design, weights=None, where=None) != DesignOptions():
+        raise OptionError(
+            "Replicate weights stand in for the strata, clusters and fpc. Give one or the other."
+        )
+    try:
+        rscales = options.rscales and [float(part) for part in options.rscales.split(",")]
+    except ValueError:
+        raise OptionError("--rscales takes numbers, with commas between them.") from None
+    return svrepdesign(
+        frame,
+        weights=_values(roles["weights"], frame),
+        repweights=listed or matching_columns(options.repweights, frame.columns),
+        type=options.rep_type,
+        combined_weights=not options.rep_factors,
+        rho=options.rho,
+        scale=options.scale,
+        rscales=rscales,
+        mse=options.mse,
+        degf=options.degf,
+    )

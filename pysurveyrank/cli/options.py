@@ -1,0 +1,138 @@
+"""The options that describe a file and its design."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+from pysurveyrank.errors import OptionError
+from pysurveyrank.io.request import Request
+
+File = Annotated[
+    str,
+    typer.Argument(
+        metavar="FILE",
+        help="A data file, a design saved from R, `example:apistrat`, or `-` for standard input.",
+    ),
+]
+
+
+def option(panel: str, metavar: str | None, text: str, *names: str) -> Any:
+    """Describe one option, under a heading of the help."""
+    return typer.Option(
+        *names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False
+    )
+
+
+@dataclass(frozen=True)
+class DesignOptions:
+    """How the sample was drawn, and the domain."""
+
+    ids: Annotated[list[str] | None, option("Design", "COLUMNS", "Clusters, largest first.")] = None
+    strata: Annotated[list[str] | None, option("Design", "COLUMNS", "Strata at each stage.")] = None
+    weights: Annotated[list[str] | None, option("Design", "COLUMN", "Sampling weights.")] = None
+    probs: Annotated[list[str] | None, option("Design", "COLUMNS", "Or probabilities.")] = None
+    fpc: Annotated[
+        list[str] | None, option("Design", "COLUMNS", "Population counts or sampling fractions.")
+    ] = None
+    nest: Annotated[
+        bool, option("Design", None, "PSU labels repeat in each stratum.", "--nest")
+    ] = False
+    pps: Annotated[
+        str | None, option("Design", "NAME", "brewer, overton, hartley-rao or poisson.")
+    ] = None
+    lonely_psu: Annotated[
+        str | None, option("Design", "RULE", "fail, remove, certainty, adjust or average.")
+    ] = None
+    where: Annotated[
+        str | None, option("Design", "CONDITION", "A domain, such as `age >= 18 & sex == 'F'`.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class ReplicateOptions:
+    """Replicate weights that came with the file."""
+
+    repweights: Annotated[
+        str | None,
+        option("Replicates", "PATTERN", "A regular expression for the columns, or a list."),
+    ] = None
+    rep_type: Annotated[
+        str | None,
+        option(
+            "Replicates",
+            "TYPE",
+            "BRR, Fay, JK1, JK2, JKn, bootstrap, ACS, successive-difference or other.",
+        ),
+    ] = None
+    rho: Annotated[float | None, option("Replicates", "NUMBER", "Fay's coefficient.")] = None
+    scale: Annotated[float | None, option("Replicates", "NUMBER", "The variance's multiplier.")] = (
+        None
+    )
+    rscales: Annotated[
+        str | None, option("Replicates", "NUMBERS", "Each replicate's multiplier.")
+    ] = None
+    mse: Annotated[
+        bool | None,
+        option("Replicates", None, "Centre on the estimate. On for ACS.", "--mse/--no-mse"),
+    ] = None
+    rep_factors: Annotated[
+        bool, option("Replicates", None, "The columns multiply the weights.", "--rep-factors")
+    ] = False
+    degf: Annotated[float | None, option("Replicates", "NUMBER", "Degrees of freedom.")] = None
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """What a file leaves open."""
+
+    na: Annotated[list[str] | None, option("File", "COLUMN=7,9", "Missing codes.")] = None
+    order: Annotated[list[str] | None, option("File", "COLUMN=LOW,HIGH", "Order categories.")] = (
+        None
+    )
+    text: Annotated[list[str] | None, option("File", "COLUMN", "Keep labels as written.")] = None
+    sep: Annotated[str | None, option("File", "CHARACTER", "The separator, or `tab`.")] = None
+    decimal: Annotated[str | None, option("File", "MARK", "The decimal mark.")] = None
+    dates: Annotated[str | None, option("File", "ORDER", "dmy or mdy.")] = None
+    encoding: Annotated[str | None, option("File", "NAME", "Such as cp1252.")] = None
+    skip: Annotated[int | None, option("File", "ROWS", "Rows above the header.")] = None
+    footer: Annotated[int | None, option("File", "ROWS", "Rows to leave out at the end.")] = None
+    sheet: Annotated[str | None, option("File", "NAME", "A workbook's sheet.")] = None
+    name: Annotated[str | None, option("File", "NAME", "The object in an .rda file.", "--name")] = (
+        None
+    )
+
+    def request(
+        self, columns: Sequence[str], labels: Sequence[str], pattern: str | None
+    ) -> Request:
+        """Ask for some columns, of which ``labels`` name strata, clusters or groups."""
+        return Request(
+            columns,
+            _lists_by_column(self.na, "--na income=7,9"),
+            _lists_by_column(self.order, "--order health=poor,fair,good"),
+            self.text or (),
+            "\t" if self.sep in ("tab", r"\t") else self.sep,
+            self.decimal,
+            self.dates,
+            self.encoding,
+            self.skip,
+            self.footer,
+            self.sheet,
+            self.name,
+            pattern,
+            labels,
+        )
+
+
+def _lists_by_column(given: list[str] | None, example: str) -> dict[str, list[str]]:
+    lists: dict[str, list[str]] = {}
+    for entry in given or ():
+        column, _, values = entry.partition("=")
+        if not (column and values) or re.search("[\r\n]", values):
+            raise OptionError(f"Cannot read {entry!r}. Write it like {example}.")
+        found = next(csv.reader([values], skipinitialspace=True))
+        lists.setdefault(column.strip(), []).extend(value.strip() for value in found)
+    return lists

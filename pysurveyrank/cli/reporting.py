@@ -1,0 +1,104 @@
+"""Write a result as a table, CSV, JSON or a plot."""
+
+import io
+import json
+import os
+import sys
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+
+from pysurveyrank.cli.options import option
+from pysurveyrank.cli.running import say
+from pysurveyrank.errors import FileError, OptionError, check_option, import_extra
+from pysurveyrank.io.output import write_whole
+from pysurveyrank.results import Estimate
+
+FORMATS = ("table", "csv", "json")
+PLOT_FORMATS = (".png", ".svg", ".pdf")
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    """Where the result goes, and in what form."""
+
+    format: Annotated[
+        str | None,
+        option("Output", "FORMAT", "table, csv or json. By default, what --output ends in."),
+    ] = None
+    output: Annotated[
+        str | None,
+        option("Output", "FILE", "Write here, not to standard output.", "--output", "-o"),
+    ] = None
+
+    def check(self, inputs: list[str | None], *others: str | None) -> None:
+        """Refuse, before any work is done, what could not be written or would destroy an input."""
+        check_option("--format", self.format or "table", FORMATS)
+        targets = [Path(name).expanduser() for name in (self.output, *others) if name]
+        if len({target.resolve() for target in targets}) < len(targets):
+            raise OptionError("Two outputs have the same name. Give each its own.")
+        for target in targets:
+            if not target.parent.is_dir():
+                raise FileError(f"Cannot write {str(target)!r}: there is no such folder.")
+            if any(_is_same_file(target, source) for source in inputs if source):
+                raise FileError(
+                    f"{str(target)!r} is the input. Choose another name for the output."
+                )
+
+    def write(self, table: str, frame: pd.DataFrame) -> None:
+        """Write the text of a table, or its numbers in full."""
+        implied = Path(self.output or "").suffix.lower()[1:]
+        form = self.format or (implied if implied in FORMATS else "table")
+        text = {"csv": as_csv, "json": as_json}.get(form, lambda _: table + "\n")(frame)
+        if self.output:
+            write_whole(self.output, text.encode(), overwrite=True)
+        else:
+            encoding = sys.stdout.encoding or "utf-8"
+            sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _is_same_file(target: Path, source: str) -> bool:
+    with suppress(OSError, ValueError):
+        found = os.fstat(sys.stdin.fileno()) if source == "-" else Path(source).expanduser().stat()
+        return os.path.samestat(target.stat(), found)
+    return False
+
+
+def as_csv(frame: pd.DataFrame) -> str:
+    """Put an apostrophe before a label that a spreadsheet would run as a formula."""
+
+    def guarded(value: Any) -> Any:
+        risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
+        return f"'{value}" if risky else value
+
+    return str(frame.map(guarded).to_csv(index=False, lineterminator="\n"))
+
+
+def as_json(frame: pd.DataFrame) -> str:
+    """Give a list of records, with null for NaN, which JSON lacks."""
+    known = frame.replace([np.inf, -np.inf], np.nan).notna()
+    return json.dumps(frame.astype(object).where(known, None).to_dict("records"), indent=2) + "\n"
+
+
+def check_plot(path: str | None) -> None:
+    """Refuse a plot that cannot be made, before any work is done."""
+    if path:
+        check_option("The extension of --plot", Path(path).suffix.lower(), PLOT_FORMATS)
+        import_extra("matplotlib", purpose="A plot", extra="plot").use("agg")
+
+
+def report(result: Estimate, options: OutputOptions, plot: str | None) -> None:
+    """Write the result, and its notes to standard error."""
+    if plot:
+        image = io.BytesIO()
+        figure: Any = result.plot().figure
+        figure.savefig(image, format=Path(plot).suffix.lower()[1:], dpi=150)
+        write_whole(plot, image.getvalue(), overwrite=True)
+    options.write(repr(replace(result, notes=())), result.to_frame())
+    sys.stdout.flush()
+    for note in result.notes:
+        say("Note", note)

@@ -1,0 +1,83 @@
+"""What every command shares: groups of options, and one clean message for whatever goes wrong."""
+
+import inspect
+import os
+import re
+import sys
+import warnings
+from collections.abc import Callable
+from dataclasses import is_dataclass
+from functools import wraps
+from typing import Any
+
+import typer
+
+from pysurveyrank.errors import SurveyError, SurveyWarning
+
+INTERRUPTED, PIPE_CLOSED = 130, 141
+_ARGUMENT = re.compile(
+    r'\b(lonely_psu|variance|pairs|pps|type|decimal|dates|footer|encoding)="?([\w.,-]*\w|[.,])"?'
+)
+
+_said: set[str] = set()
+
+
+def new_app(description: str) -> typer.Typer:
+    """Make an application that shows no tracebacks of its own."""
+    return typer.Typer(
+        help=description,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+
+def say(kind: str, message: str) -> None:
+    """Write to standard error once, with Python's arguments spelled as options."""
+    if message not in _said:
+        _said.add(message)
+        print(f"{kind}: {_ARGUMENT.sub(_as_option, message)}", file=sys.stderr)
+
+
+def _as_option(found: re.Match[str]) -> str:
+    return f"--{'rep-type' if found[1] == 'type' else found[1].replace('_', '-')} {found[2]}"
+
+
+def command(function: Callable[..., None]) -> Callable[..., None]:
+    """Spread each dataclass parameter into its fields, and turn errors into messages."""
+    own = inspect.signature(function).parameters
+    groups: dict[str, Any] = {
+        name: at.annotation for name, at in own.items() if is_dataclass(at.annotation)
+    }
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @wraps(function)
+    def run(**given: Any) -> None:
+        _said.clear()
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", SurveyWarning)
+                warnings.showwarning = lambda message, *_, **__: say("Warning", str(message))
+                for name, group in groups.items():
+                    given[name] = group(**{field: given.pop(field) for field in fields[name]})
+                function(**given)
+                sys.stdout.flush()
+        except KeyboardInterrupt:
+            raise typer.Exit(INTERRUPTED) from None
+        except BrokenPipeError:
+            # Or Python would complain again when it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise typer.Exit(PIPE_CLOSED) from None
+        except (SurveyError, OSError, MemoryError) as error:
+            say("Error", str(error) or "There is not enough memory.")
+            raise typer.Exit(2) from None
+
+    spread = [at for name, at in own.items() if name not in groups]
+    spread += [at for group in fields.values() for at in group.values()]
+    parameters = [at.replace(kind=inspect.Parameter.KEYWORD_ONLY) for at in spread]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {at.name: at.annotation for at in parameters}
+    del run.__wrapped__
+    return run

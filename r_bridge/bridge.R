@@ -1,0 +1,63 @@
+# R's end of the bridge. Requests and replies are serialised lists, so every value arrives as an
+# object and none is ever part of code. `home` is where names are looked up and assigned.
+function(home) {
+  need_survey <- function() {
+    if (!requireNamespace("survey", quietly = TRUE)) stop("no survey package", call. = FALSE)
+  }
+
+  settings <- function() {
+    list(
+      lonely_psu = getOption("survey.lonely.psu", "fail"),
+      ultimate_cluster = isTRUE(getOption("survey.ultimate.cluster")),
+      adjust_domain_lonely = isTRUE(getOption("survey.adjust.domain.lonely")),
+      r_version = as.character(getRversion()),
+      survey_version = if (isNamespaceLoaded("survey")) format(utils::packageVersion("survey"))
+    )
+  }
+
+  actions <- list(
+    fetch = function(request, object) {
+      if (!is.null(request$name)) object <- get(request$name, envir = home)
+      if (is.list(object) && !is.data.frame(object)) {
+        # A call made by do.call() holds a second copy of the data.
+        classes <- class(object)
+        object <- unclass(object)
+        object$call <- NULL
+        class(object) <- classes
+      }
+      object
+    },
+    store = function(request, object) {
+      need_survey()
+      if (isTRUE(request$needs_matrix)) loadNamespace("Matrix")
+      if (!is.null(request$name)) assign(request$name, request$value, envir = home)
+      NULL
+    },
+    run = function(request, object) {
+      need_survey()
+      before <- options()[grep("^survey[.]", names(options()))]
+      on.exit(options(before))
+      scope <- list2env(list(inputs = request$inputs), parent = asNamespace("survey"))
+      eval(parse(text = request$code, encoding = "UTF-8"), scope)
+    }
+  )
+
+  function(bytes, object = NULL) {
+    request <- unserialize(bytes)
+    warnings <- character()
+    reply <- withCallingHandlers(
+      tryCatch(
+        list(value = actions[[request$action]](request, object)),
+        error = function(error) list(error = conditionMessage(error))
+      ),
+      warning = function(warning) {
+        warnings <<- c(warnings, conditionMessage(warning))
+        invokeRestart("muffleWarning")
+      },
+      message = function(message) invokeRestart("muffleMessage")
+    )
+    reply <- c(reply, list(warnings = unique(warnings), settings = settings()))
+    # The hook leaves out environments, such as the whole frame that a formula was made in.
+    serialize(reply, NULL, xdr = .Platform$endian != "little", refhook = function(e) "")
+  }
+}

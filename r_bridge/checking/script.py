@@ -1,0 +1,76 @@
+"""R code and its inputs, kept apart so that no name or value from the user becomes code."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pysurveyrank.arrays import Rows
+from pysurveyrank.io.r.frames import frame_to_r
+from pysurveyrank.io.r.objects import to_object
+
+
+class Script:
+    """Collects lines of R, and the columns and values that they refer to under names of ours."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.lines: list[str] = []
+        self.notes: list[str] = []
+        self._columns: dict[str, Any] = {}
+        self._values: dict[str, Any] = {}
+        self._legend: list[str] = []
+        self._counts: Counter[str] = Counter()
+
+    def _name(self, role: str) -> str:
+        self._counts[role] += 1
+        return f"{role}{self._counts[role]}"
+
+    def column(self, role: str, values: Any, rows: Rows = None) -> str:
+        """Add a column of ``inputs$data``. R wants a value outside ``rows`` too, though unused."""
+        name, column = self._name(role), pd.Series(values)
+        if rows is not None:
+            source = np.zeros(self.size, dtype=np.intp)
+            source[rows] = np.arange(len(rows))
+            column = column.take(source)
+        if column.name is not None:
+            # ascii() escapes line breaks, so the name cannot leave the comment.
+            self._legend.append(f"# {name} is {str(column.name)!a}")
+        self._columns[name] = column.array
+        return name
+
+    def formula(self, role: str, columns: list[Any]) -> str:
+        """Add some columns, and give the formula that lists them."""
+        return "~" + " + ".join(self.column(role, column) for column in columns)
+
+    def value(self, role: str, value: Any) -> str:
+        """Add any other input, and give the code that stands for it."""
+        name = self._name(role)
+        self._values[name] = value
+        return f"inputs${name}"
+
+    def add(self, code: str) -> None:
+        """Add code."""
+        self.lines.append(code)
+
+    @property
+    def code(self) -> str:
+        """All the code, after comments that say what each column is."""
+        return "\n".join([*self._legend, *self.lines])
+
+    @property
+    def inputs(self) -> Any:
+        """The R list ``inputs``."""
+        return to_object({"data": frame_to_r(pd.DataFrame(self._columns)), **self._values})
+
+
+def call(function: str, *positional: str, **named: str | bool | None) -> str:
+    """Write a call from pieces of code. An underscore in an argument's name stands for a dot."""
+    spelled = {True: "TRUE", False: "FALSE"}
+    parts = [
+        f"{name.replace('_', '.')} = {spelled[value] if isinstance(value, bool) else value}"
+        for name, value in named.items()
+        if value is not None
+    ]
+    return f"{function}({', '.join([*positional, *parts])})"

@@ -1,0 +1,4 @@
+library(testthat)
+library(pysurveyrank)
+
+test_check("pysurveyrank")

@@ -1,0 +1,81 @@
+data(api, package = "survey", envir = environment())
+stratified <- svydesign(~1, strata = ~stype, weights = ~pw, fpc = ~fpc, data = apistrat)
+clustered <- svydesign(~dnum, weights = ~pw, fpc = ~fpc, data = apiclus1)
+replicated <- as.svrepdesign(clustered, mse = TRUE)
+
+both <- function(x) unname(c(coef(x), SE(x)))
+quietly <- suppressMessages
+
+tau_b <- function(w, data) {
+  pairs <- outer(w, w)
+  a <- sign(outer(data$api00, data$api00, "-"))
+  b <- sign(outer(data$meals, data$meals, "-"))
+  sum(pairs * a * b) / sqrt(sum(pairs * a^2) * sum(pairs * b^2))
+}
+
+test_that("correlations have their reference values and survey's classes", {
+  tau <- svykendall(~api00 + meals, stratified)
+  expect_s3_class(tau, "svystat")
+  expect_equal(both(tau), c(-0.62230671401, 0.026572598625), tolerance = 1e-9)
+  rho <- svyspearman(~api00 + meals, replicated)
+  expect_s3_class(rho, "svrepstat")
+  expect_equal(both(rho), c(-0.84527593814, 0.032445104322), tolerance = 1e-9)
+  expect_equal(both(svykendall(~api00 + meals, replicated)), both(withReplicates(replicated, tau_b)))
+  all_pairs <- svyrankcor(~api00 + meals + log(enroll), stratified)
+  expect_named(coef(all_pairs), c("api00:meals", "api00:log(enroll)", "meals:log(enroll)"))
+  expect_equal(coef(all_pairs)[1], coef(tau))
+})
+
+test_that("svyby gets the covariances between groups", {
+  halves <- function(w, data) {
+    sapply(split(seq_along(w), data$comp.imp), function(rows) tau_b(w[rows], data[rows, ]))
+  }
+  found <- svyby(~api00 + meals, ~comp.imp, replicated, svykendall, covmat = TRUE)
+  expect_equal(c(vcov(found)), c(vcov(withReplicates(replicated, halves))))
+
+  slopes <- sapply(seq_len(nrow(apiclus1)), function(row) {
+    step <- 1e-3 * (seq_len(nrow(apiclus1)) == row)
+    (halves(apiclus1$pw + step, apiclus1) - halves(apiclus1$pw - step, apiclus1)) / 2e-3
+  })
+  found <- quietly(svyby(~api00 + meals, ~comp.imp, clustered, svykendall, covmat = TRUE))
+  expect_equal(c(vcov(found)), c(vcov(svytotal(t(slopes), clustered))), tolerance = 1e-6)
+})
+
+test_that("every estimator works in svyby, with missing values too", {
+  own <- function(rows) apipop[apipop$comp.imp == rows$comp.imp[1], ]
+  for (design in list(clustered, replicated)) {
+    by <- function(formula, ...) quietly(svyby(formula, ~comp.imp, design, ..., covmat = TRUE))
+    for (found in list(
+      by(~api00 + avg.ed, svyspearman, na.rm = TRUE),
+      by(~api00 + meals + ell, svyrankcor),
+      by(api00 ~ api99, svyrankreg),
+      by(api00 ~ api99, svyranktotal, population = own)
+    )) {
+      expect_equal(unname(sqrt(diag(vcov(found)))), unname(unlist(SE(found))))
+    }
+  }
+  expect_error(
+    svyby(api00 ~ api99, ~stype, stratified, svyranktotal, population = apipop), "own totals"
+  )
+})
+
+test_that("the rank total takes totals or a frame", {
+  expected <- c(4116815.7000, 11845.95184)
+  expect_equal(both(svyranktotal(api00 ~ api99, stratified, c(6194, 3914069))), expected)
+  expect_equal(both(svyranktotal(api00 ~ api99, stratified, apipop)), expected)
+  expect_equal(unname(coef(svyrankreg(api00 ~ api99, stratified))), c(72.2175226586, 0.9365558912))
+  expect_named(
+    coef(svyrankreg(api00 ~ api99 + stype, stratified)),
+    c("(Intercept)", "api99", "stypeH", "stypeM")
+  )
+})
+
+test_that("odd names stay names, and mistakes are R errors", {
+  names(stratified$variables)[names(stratified$variables) == "meals"] <- "a`b\"); stop('x"
+  formula <- stats::as.formula(call("~", call("+", quote(api00), as.name("a`b\"); stop('x"))))
+  expect_equal(unname(coef(svykendall(formula, stratified))), -0.62230671401)
+  expect_error(svykendall(~api00 + acs.k3, stratified), "na.rm = TRUE")
+  expect_error(svykendall(~api00 + stype, stratified), "no ranks")
+  expect_error(svykendall(~api00 + ell, stratified, variant = "z"), "variant must be")
+  expect_error(svykendall(~api00 + ell, apistrat), "svydesign")
+})
