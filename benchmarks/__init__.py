@@ -1,0 +1,1 @@
+"""Simulation studies and timings, each run as ``python -m benchmarks.NAME``."""
