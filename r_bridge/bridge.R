@@ -15,17 +15,33 @@ function(home) {
     )
   }
 
+  # Strings are slow to cross, so drop row names and send each distinct text once.
+  lean <- function(design) {
+    coded <- function(column) {
+      if (!is.character(column) || !is.null(attributes(column))) return(column)
+      distinct <- unique(column)
+      structure(match(column, distinct), distinct.text = distinct)
+    }
+    classes <- class(design)
+    design <- unclass(design)
+    # A call made by do.call() holds a second copy of the data.
+    design$call <- NULL
+    for (part in intersect(c("prob", "pweights"), names(design))) {
+      if (is.numeric(design[[part]])) names(design[[part]]) <- NULL
+    }
+    if (is.matrix(design$allprob)) rownames(design$allprob) <- NULL
+    if (is.matrix(design$fpc$popsize)) rownames(design$fpc$popsize) <- NULL
+    if (is.data.frame(design$variables)) {
+      columns <- lapply(unclass(design$variables), coded)
+      design$variables <- structure(columns, class = "data.frame")
+    }
+    structure(design, class = classes)
+  }
+
   actions <- list(
     fetch = function(request, object) {
       if (!is.null(request$name)) object <- get(request$name, envir = home)
-      if (is.list(object) && !is.data.frame(object)) {
-        # A call made by do.call() holds a second copy of the data.
-        classes <- class(object)
-        object <- unclass(object)
-        object$call <- NULL
-        class(object) <- classes
-      }
-      object
+      if (inherits(object, c("survey.design", "svyrep.design"))) lean(object) else object
     },
     store = function(request, object) {
       need_survey()

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pysurveyrank.arrays import Floats, Rows, spread
-from pysurveyrank.design.sampling.base import Sampling, Scores, dense
+from pysurveyrank.arrays import Floats, Rows, spread, take
+from pysurveyrank.design.sampling.base import Sampling, Scores, dense, group_totals
 from pysurveyrank.design.weighting.base import Projection
 from pysurveyrank.errors import DesignError
 from pysurveyrank.results.variation import Variation
@@ -54,6 +54,17 @@ class Influence(Variation):
         if len(self.pieces) > 1:
             first = Piece(None, self._residuals(), None, ())
         return replace(self, pieces=(replace(first, scores=first.scores @ jacobian.T),))
+
+    def condensed(self) -> "Influence":
+        stage = self.sampling.finest_stage
+        if stage.rows_are_units or any(piece.projections for piece in self.pieces):
+            return self
+        # Each cluster's total stands in its first row, which leaves the variance as it is.
+        rows, pieces = stage.first_rows, []
+        for piece in self.pieces:
+            totals = group_totals(piece.scores, take(stage.unit, piece.rows), len(rows))
+            pieces.append(replace(piece, rows=rows, scores=totals))
+        return replace(self, pieces=tuple(pieces))
 
     @property
     def _size(self) -> int:

@@ -16,6 +16,7 @@ from pysurveyrank.design.sampling.base import Sampling
 from pysurveyrank.design.statistic import Statistic
 from pysurveyrank.design.weighting.base import Projection, Reweighting
 from pysurveyrank.errors import DesignError, counted
+from pysurveyrank.kernels.indexing import dot
 
 #: With fewer effective PSUs than this, linearised intervals cover too seldom.
 FEW_PSUS = 30
@@ -101,8 +102,8 @@ class LinearisedDesign(Design):
             loads = weights * (take(stage.fraction, self._rows) < 1)
         else:
             loads = np.bincount(units, weights, len(stage.fraction)) * (stage.fraction < 1)
-        count = np.count_nonzero(loads)
-        effective = loads.sum() ** 2 / (loads @ loads) if count else 0
+        count = np.count_nonzero(loads != 0)
+        effective = loads.sum() ** 2 / dot(loads, loads) if count else 0
         if effective >= min(FEW_PSUS, 0.75 * count):
             return ()
         return (
@@ -114,7 +115,7 @@ class LinearisedDesign(Design):
         stage = self._sampling.stages[0]
         units = take(stage.unit, rows)
         if not stage.rows_are_units:
-            units = np.flatnonzero(np.bincount(units))
+            units = np.flatnonzero(np.bincount(units) > 0)
         return len(units) - int(np.count_nonzero(np.bincount(stage.stratum_of_unit[units])))
 
     def _pair_factors(self, rows: Rows) -> PairFactors:

@@ -107,7 +107,7 @@ class Sample:
             values = np.where(np.abs(values) < 1 + 1e-12, values.clip(-1, 1), values)
             if (np.abs(values) > 1).any():
                 notes.append("Negative weights or pair factors put a correlation outside [-1, 1].")
-        df, n = design.degf(), int(np.count_nonzero(self.weights))
+        df, n = design.degf(), int(np.count_nonzero(self.weights != 0))
         terms = (
             Term(name, float(value), df, n, statistic.is_correlation)
             for name, value in zip(statistic.terms, values, strict=True)

@@ -24,6 +24,7 @@ from pysurveyrank.estimators.pearson import Pearson
 from pysurveyrank.estimators.spearman import Spearman
 from pysurveyrank.results.estimate import Estimate, Term
 from pysurveyrank.results.kinds import MatrixEstimate
+from pysurveyrank.results.variation import Variation
 from pysurveyrank.variables.expressions import Expression
 from pysurveyrank.variables.formula import Formula, variables
 
@@ -82,7 +83,10 @@ def svycor(
 
     def estimate(sample: Sample, first: Any, second: Any) -> Estimate:
         statistic: Association = METHODS[method](sample, first, second, *options)
-        return sample.estimate(statistic, variance)
+        found = sample.estimate(statistic, variance)
+        if design._defers_variance or not isinstance(found._spread, Variation):
+            return found
+        return replace(found, _spread=found._spread.condensed())
 
     def prepare(sample: Sample) -> list[Any]:
         return list(map(sample.numeric, sample.names)) if method == "pearson" else rankings(sample)

@@ -65,7 +65,7 @@ def svyindependence(
     variance : {"auto", "jackknife", "null"}
         ``"null"`` is Yanagawa's variance under independence, corrected for ties, with a normal
         reference. It needs a stratified sample with proportional allocation, and for Kendall it
-        tests tau-a with ``pairs="joint"``.
+        tests tau-a with ``pairs="joint"``. It rejects too often in small samples.
     alternative : {"two-sided", "less", "greater"}
     na_rm : bool
 
@@ -119,7 +119,10 @@ def _under_the_null(sample: Sample, x: Ranking, y: Ranking, method: str) -> Esti
         spread = float(factor * within * unsampled / len(shares))
     else:
         warn(NO_NULL_VARIANCE, UndefinedWarning)
-    note = "The standard error holds under independence only; for an interval use the design's."
+    note = (
+        "The standard error holds under independence only, and this test rejects too often in "
+        "samples of up to a few hundred. The design's own variance does better."
+    )
     return replace(
         estimate,
         method="null",

@@ -11,7 +11,9 @@ from pysurveyrank.design.sample import Sample
 from pysurveyrank.design.statistic import CANCELLATION, Deletions
 from pysurveyrank.errors import UndefinedWarning, check_option, warn
 from pysurveyrank.estimators.association import Association, rankings, select_pair
+from pysurveyrank.estimators.pair_jackknife import jackknife_totals
 from pysurveyrank.estimators.pair_totals import PairTotals
+from pysurveyrank.kernels import threads
 from pysurveyrank.kernels.cells import Cells
 from pysurveyrank.kernels.indexing import dot, sum_by
 from pysurveyrank.kernels.pair_sums import Kernel
@@ -52,9 +54,10 @@ class Kendall(Association):
         self.title = self.variant.title
         kernels = (Kernel.CONCORDANCE, *self.variant.denominator)
         factors = sample.pair_factors() if pairs == "joint" else BlockFactors()
+        self.is_product = pairs == "product"
         self.by_row = PairTotals(x, y, kernels, factors)
         # Two rows of one cell are a pair for tau-a, and pair factors differ within a cell.
-        self.cells = Cells(x, y, allowed=pairs == "product" and variant != "a")
+        self.cells = Cells(x, y, allowed=self.is_product and variant != "a")
         self.by_cell = PairTotals(self.cells.x, self.cells.y, kernels, factors)
         if self.constants and variant != "c" and self.under(sample.weights) == 0:
             note = f"{self.constants[0]!r} is constant in the rows used, so {self.title} is 0."
@@ -83,6 +86,22 @@ class Kendall(Association):
         totals = self.by_cell.totals(weights)
         return float(totals[0] / self._denominator(totals, weights.sum()))
 
+    def value(self, weights: Floats) -> Floats:
+        weights = self.cells.weigh(weights)
+        # Kept for the jackknife, which comes next if it comes at all.
+        self.row_sums = self.by_cell.row_sums(weights)
+        totals = np.array([dot(weights, row) for row in self.row_sums])
+        return np.array([totals[0] / self._denominator(totals, weights.sum())])
+
+    def replicate(self, weights: Floats) -> Floats:
+        if not self.is_product or weights.shape[1] == 1:
+            return super().replicate(weights)
+        if self.cells.of_row is not None:
+            weights = np.array(threads.each(self.cells.weigh, weights.T, len(weights))).T
+        totals = self.by_cell.product_totals(weights)
+        sizes = 0.0 if self.variant.denominator else weights.sum(axis=0)
+        return np.asarray(totals[0] / self._denominator(totals, sizes))[:, None]
+
     def linearise(self, weights: Floats) -> tuple[Floats, Floats]:
         weights = self.cells.weigh(weights)
         concordance, *others = sums = self.by_cell.row_sums(weights)
@@ -100,7 +119,8 @@ class Kendall(Association):
         return np.array([tau]), self.cells.to_rows(influence)[:, None]
 
     def jackknife(self, weights: Floats, deletions: Deletions) -> Floats:
-        full, totals = self.by_row.jackknife(weights, deletions)
+        row_sums = [self.cells.to_rows(sums) for sums in self.row_sums]
+        full, totals = jackknife_totals(self.by_row, weights, row_sums, deletions)
         sizes = deletions.totals(weights)
         denominators = self._denominator(totals, sizes)
         lost = (totals[1:] < CANCELLATION * full[1:]).any(axis=0)

@@ -1,15 +1,14 @@
-"""Totals over pairs, T[h] = Σ_{i≠j} c_ij w_i w_j h_ij, and their jackknife in closed form."""
+"""Totals over pairs, T[h] = Σ_{i≠j} c_ij w_i w_j h_ij."""
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pysurveyrank.arrays import Floats, Integers
 from pysurveyrank.design.pairs import BlockFactors, MatrixFactors, PairFactors
-from pysurveyrank.design.statistic import Deletions
-from pysurveyrank.kernels import threads
 from pysurveyrank.kernels.indexing import dot
 from pysurveyrank.kernels.pair_sums import Kernel, PairSums, row_sums_by_matrix
 from pysurveyrank.kernels.ranking import Ranking
@@ -67,36 +66,12 @@ class PairTotals:
             return self._unit_factors.totals(weights, self.kernels)
         return np.array([dot(weights, sums) for sums in self.row_sums(weights)])
 
-    def jackknife(self, weights: Floats, deletions: Deletions) -> tuple[Floats, Floats]:
-        """Give the full totals (kernels × 1), and those with each PSU deleted (kernels × PSUs).
+    def product_totals(self, weights: Floats) -> Floats:
+        """Give each kernel's total with c = 1, under a block of weights (kernels × replicates)."""
+        return self._side_by_side.totals(weights, self.kernels)
 
-        A pair is multiplied by 0 if it touches the PSU, and otherwise by the inflation once for
-        each of its rows in the PSU's stratum. So row sums over the whole sample, the stratum and
-        the PSU are all it takes.
-        """
-        psu, stratum_of_psu, inflation = (
-            deletions.psu,
-            deletions.stratum_of_psu,
-            deletions.inflation,
-        )
-        count = len(stratum_of_psu)
+    @cached_property
+    def _side_by_side(self) -> Any:
+        from pysurveyrank.kernels.replicate_sweep import ReplicateTotals
 
-        def by_psu(group: Integers | None) -> Floats:
-            within = PairTotals(self.x, self.y, self.kernels, self.factors, group)
-            return np.array(
-                [np.bincount(psu, weights * sums, count) for sums in within.row_sums(weights)]
-            )
-
-        def by_stratum(totals: Floats) -> Floats:
-            return np.array([np.bincount(stratum_of_psu, row)[stratum_of_psu] for row in totals])
-
-        everyone = by_psu(None)
-        stratum, own = threads.each(by_psu, (stratum_of_psu[psu], psu), len(psu))
-        outward = everyone - stratum
-        stratum_outward, stratum_inward = by_stratum(outward), by_stratum(stratum)
-        full = everyone.sum(axis=1, keepdims=True)
-        return full, (
-            (full - 2 * stratum_outward - stratum_inward)
-            + 2 * inflation * (stratum_outward - outward)
-            + inflation**2 * (stratum_inward - 2 * stratum + own)
-        )
+        return ReplicateTotals(self.x, self.y)

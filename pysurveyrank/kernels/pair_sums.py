@@ -26,6 +26,16 @@ class Kernel(IntEnum):
     ONE = 4
 
 
+def simplest(kernel: Kernel, x: Ranking, y: Ranking) -> Kernel:
+    """Give the cheapest equal kernel: a column with no ties differs in every pair."""
+    x_tied, y_tied = (side.count < len(side.codes) for side in (x, y))
+    x_matters = x_tied and kernel in (Kernel.UNTIED, Kernel.X_DIFFERS)
+    y_matters = y_tied and kernel in (Kernel.UNTIED, Kernel.Y_DIFFERS)
+    if kernel is Kernel.CONCORDANCE or (x_matters and y_matters):
+        return kernel
+    return Kernel.X_DIFFERS if x_matters else Kernel.Y_DIFFERS if y_matters else Kernel.ONE
+
+
 class PairSums:
     """Sums over the pairs within each block of rows, or over all pairs."""
 
@@ -73,13 +83,7 @@ class PairSums:
         return np.array([found[self._simplest(kernel)] for kernel in kernels])
 
     def _simplest(self, kernel: Kernel) -> Kernel:
-        """A column with no ties differs in every pair."""
-        x_tied, y_tied = (side.count < len(side.codes) for side in (self.x, self.y))
-        x_matters = x_tied and kernel in (Kernel.UNTIED, Kernel.X_DIFFERS)
-        y_matters = y_tied and kernel in (Kernel.UNTIED, Kernel.Y_DIFFERS)
-        if kernel is Kernel.CONCORDANCE or (x_matters and y_matters):
-            return kernel
-        return Kernel.X_DIFFERS if x_matters else Kernel.Y_DIFFERS if y_matters else Kernel.ONE
+        return simplest(kernel, self.x, self.y)
 
     def _margin(self, weights: Floats, kernel: Kernel) -> Floats:
         if kernel is not Kernel.ONE:

@@ -1,6 +1,6 @@
 """Sort a column once, and sum weights below and above each of its values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -28,6 +28,8 @@ class Ranking:
     #: The first level of each block, and then the number of levels.
     block_levels: Codes
     known_order: Codes | None = None
+    #: Ascending blocks that the levels already follow, so that `within` has nothing to sort.
+    blocks: Codes | None = None
 
     @classmethod
     def of_codes(cls, codes: Codes, count: int, order: Codes | None = None) -> "Ranking":
@@ -48,6 +50,11 @@ class Ranking:
 
     def within(self, block: Codes, count: int) -> tuple["Ranking", Codes]:
         """Rank within blocks. Also give where each block starts in the new order, and the end."""
+        if self.blocks is not None and np.array_equal(self.blocks, block):
+            starts = np.searchsorted(block, np.arange(count + 1, dtype=np.uint32)).astype(np.uint32)
+            firsts = self.codes[self.order[starts.clip(max=len(block) - 1)]]
+            levels = np.where(starts < len(block), firsts, self.count).astype(np.uint32)
+            return Ranking(self.codes, levels, self.order), starts
         order, starts = group_stably(self.order, block, count)
         codes, levels = np.empty_like(self.codes), np.empty_like(starts)
         _renumber(order, starts, self.codes, codes, levels)
@@ -115,6 +122,14 @@ def rank(values: NDArray[Any]) -> Ranking:
         levels = np.cumsum(np.concatenate([[False], ascending[1:] != ascending[:-1]]))
         codes[order], count = levels, int(levels[-1]) + 1
     return Ranking.of_codes(codes, count, order)
+
+
+def rank_within(codes: Codes, block: Codes) -> Ranking:
+    """Rank by block, which must ascend, and then by code."""
+    keys = block.astype(np.int64)
+    keys *= int(codes.max()) + 1
+    keys += codes
+    return replace(rank(keys), blocks=block)
 
 
 @compiled

@@ -5,21 +5,21 @@ each hexadecimal digit of a level. A pair is counted at the one node where its t
 ties add exactly nothing, and small weights are never lost by subtracting large ones.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from pysurveyrank.arrays import Floats
 from pysurveyrank.kernels.compiled import compiled
 from pysurveyrank.kernels.indexing import Codes
+from pysurveyrank.kernels.vectors import add_scaled, aligned, prefetch
 
 DIGIT_BITS = np.uint64(4)
 BRANCHES = 16
 LAST_BRANCH = np.uint64(BRANCHES - 1)
 ONE = np.uint64(1)
+#: The node that a row will need is fetched this many rows ahead.
+AHEAD = 12
+
+_add_to_node = add_scaled(BRANCHES)
 
 #: For a row entered at each branch, what a later row at each branch gets from it.
 _SIGNS = np.sign(np.arange(BRANCHES) - np.arange(BRANCHES)[:, None]).astype(float).ravel()
@@ -40,40 +40,11 @@ def sweep(
     The rows are sorted by block and x. ``backward`` takes the rows with higher x instead.
     """
     widest = int(np.diff(y_levels).max())
-    tree = np.empty(widest + widest // (BRANCHES - 1) + 16 * BRANCHES)
-    # A node that straddles cache lines is slower to update.
-    aligned = tree[-tree.ctypes.data % 64 // 8 :]
+    tree = aligned(widest + widest // (BRANCHES - 1) + 16 * BRANCHES)
     sums = np.empty(len(weights))
     pattern = _SQUARES if squared else _SIGNS
-    _sweep(x, y, weights, starts, y_levels, pattern, -1 if backward else 1, aligned, sums)
+    _sweep(x, y, weights, starts, y_levels, pattern, -1 if backward else 1, tree, sums)
     return sums
-
-
-def _node_update(context: Any, tree: Any, node: Any, pattern: Any, row: Any, weight: Any) -> Any:
-    """``tree[node:][:16] += weight * pattern[row:][:16]`` as one vector operation.
-
-    Written as a loop, numba unrolls it into scalar code that takes four times as long.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector = ir.VectorType(ir.DoubleType(), BRANCHES)
-
-        def address(at: int) -> Any:
-            array = context.make_array(signature.args[at])(context, builder, arguments[at])
-            return builder.bitcast(
-                builder.gep(array.data, [arguments[at + 1]]), vector.as_pointer()
-            )
-
-        weights = ir.Constant(vector, None)
-        for lane in range(BRANCHES):
-            weights = builder.insert_element(weights, arguments[4], ir.IntType(32)(lane))
-        target, change = address(0), builder.fmul(weights, builder.load(address(2), align=8))
-        builder.store(builder.fadd(builder.load(target, align=8), change), target, align=8)
-
-    return types.void(tree, node, pattern, row, weight), generate
-
-
-_add_to_node: Any = intrinsic(_node_update)
 
 
 @compiled
@@ -101,6 +72,10 @@ def _sweep(
         entered, stop = (first, end) if step > 0 else (end - 1, first - 1)
         for position in range(entered, stop, step):
             here = np.uint64(position)
+            ahead = position + AHEAD * step
+            coming = y[np.uint64(ahead if first <= ahead < end else position)] - base
+            prefetch(tree, coming & ~LAST_BRANCH)
+            prefetch(tree, coming | LAST_BRANCH)
             # Rows tied in x must not see each other, so they enter only when x moves on.
             while x[np.uint64(entered)] != x[here]:
                 row = np.uint64(entered)

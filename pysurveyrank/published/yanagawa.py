@@ -77,8 +77,8 @@ def stratified_spearman(x: Formula, design: Design) -> Printed:
 def _null_variance(g: Floats, strata: Strata, sides: list[Ranking]) -> float:
     if any(side.count < len(g) for side in sides):
         warn(
-            "The printed test under proportional allocation assumes no ties; with ties it rejects "
-            'too seldom. The valid call is svyindependence(..., variance="null").',
+            "The printed test under proportional allocation assumes no ties, so its size is off. "
+            "The valid call is svyindependence(x, design).",
             InvalidInferenceWarning,
         )
     within = float(1 / 9 - strata.shares @ strata.means(g) ** 2)

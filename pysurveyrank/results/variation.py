@@ -18,6 +18,10 @@ class Variation(ABC):
     def transform(self, jacobian: Floats) -> Self:
         """Give the variation of ``jacobian @ terms``."""
 
+    def condensed(self) -> Self:
+        """Give a variation with the same covariances, in less memory if that is possible."""
+        return self
+
     @abstractmethod
     def join(self, others: Sequence["Variation"]) -> Self:
         """Give the variation of these terms followed by those of the others."""

@@ -77,12 +77,18 @@ class Encoder:
 
     def matrix(self, columns: Mapping[str, pd.Series], size: int) -> tuple[Floats, list[str]]:
         """Give the matrix and its column names from complete plain columns of this length."""
+        covariates = self.model.covariates
+        listed = " + ".join(f"v{index}" for index in range(len(covariates)))
+        if not self.levels and self.model.skeleton in (listed, f"1 + {listed}"):
+            # Plain numbers need no formulaic, which takes longer than a small fit.
+            numbers = [np.ones(size), *(finite(columns[item.text]) for item in covariates)]
+            return np.array(numbers).T, [INTERCEPT, *(item.text for item in covariates)]
         import formulaic
 
         frame = pd.DataFrame(
             {
                 f"v{index}": self._encode(columns[covariate.text], covariate.text)
-                for index, covariate in enumerate(self.model.covariates)
+                for index, covariate in enumerate(covariates)
             },
             index=pd.RangeIndex(size),
             copy=False,
@@ -97,7 +103,7 @@ class Encoder:
                 "and wrap arithmetic in I(...)."
             ) from error
         names = [self._r_name(name) for name in built.model_spec.column_names]
-        return np.asarray(built, dtype=float), names
+        return np.asfortranarray(built, dtype=float), names
 
     def matrix_of(self, data: Any, description: str) -> tuple[Floats, list[str]]:
         """Give the matrix of another data frame, called ``description`` in messages."""

@@ -14,6 +14,7 @@ from pysurveyrank.variables.model import Encoder, Model
 
 #: A column is collinear when less than this share of its length lies outside the others.
 COLLINEAR = 1e-10
+QR_ROWS = 4096
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def auxiliary(
     # Totals by name or position follow R, in which a factor keeps its unused levels.
     encoder = model.encoder(columns, observed=hasattr(population, "columns"))
     matrix, names = encoder.matrix(columns, len(weights))
-    empty = ~(matrix[weights != 0] != 0).any(axis=0)
+    empty = ~((matrix.T != 0) & (weights != 0)).any(axis=1)
     totals = _totals(population, encoder, names, empty)
     if not np.isfinite(totals).all():
         unknown = np.array(names)[~np.isfinite(totals)]
@@ -97,7 +98,9 @@ def full_rank_factor(matrix: Floats, names: list[str], weights: Floats) -> Float
             f"The model has {len(names)} coefficients but only {len(used)} rows. "
             "Use fewer covariates or a larger domain."
         )
-    triangle = np.asarray(np.linalg.qr(used, mode="r"))
+    # By blocks that fit the cache: the factors of the blocks have the same factor as the whole.
+    blocks = np.array_split(used, len(used) // max(QR_ROWS, 4 * len(names)) + 1)
+    triangle = np.asarray(np.linalg.qr(np.vstack([np.linalg.qr(at, "r") for at in blocks]), "r"))
     lengths = (triangle**2).sum(axis=0)
     dependent = np.flatnonzero(np.diag(triangle) ** 2 <= COLLINEAR**2 * lengths)
     if not len(dependent):

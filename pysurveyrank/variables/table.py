@@ -67,7 +67,17 @@ class Table:
         if name not in self._plain:
             self._plain[name] = plain(self.raw(name))
         column = self._plain[name]
-        return column if rows is None else column.take(rows)
+        if rows is None:
+            return column
+        # Series.take checks the positions twice, which shows when there are many small groups.
+        index = column.index
+        labels = (
+            pd.Index(index.start + index.step * rows)
+            if isinstance(index, pd.RangeIndex)
+            else index[rows]
+        )
+        values = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+        return pd.Series(values[rows], index=labels, name=column.name, copy=False)
 
     def aligned(self, values: Any, label: str) -> pd.Series:
         """Give one value a row from a constant, an array, or a Series matched by its index."""

@@ -7,6 +7,7 @@ import pytest
 import pysurveyrank as psr
 from pysurveyrank import errors
 from pysurveyrank.design import influence
+from pysurveyrank.design.sampling import base as sampling_base
 from pysurveyrank.design.sampling import multistage
 from tests import definitions
 from tests.random_designs import assert_close, assert_matches_r, random_case
@@ -79,6 +80,7 @@ def test_sparse_route_for_many_groups_equals_the_dense_one(monkeypatch, seed):
     expected = psr.svyby("~x + y", "~many", design, psr.svytotal).vcov
     monkeypatch.setattr(influence, "DENSE_CELLS", 0)
     monkeypatch.setattr(multistage, "DENSE_CELLS", 0)
+    monkeypatch.setattr(sampling_base, "DENSE_CELLS", 0)
     assert_close(psr.svyby("~x + y", "~many", design, psr.svytotal).vcov, expected)
 
 

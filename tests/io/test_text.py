@@ -12,7 +12,7 @@ import pytest
 import pysurveyrank as psr
 from pysurveyrank import errors
 from pysurveyrank.io import source
-from pysurveyrank.io.text import rows
+from pysurveyrank.io.text import delimited, rows
 
 PLAIN = "region,w,y\nSüd,1234.5,3\nNord,2.25,-40\nSüd,7,\n"
 EXPECTED = {"region": ["Süd", "Nord", "Süd"], "w": [1234.5, 2.25, 7], "y": [3, -40, None]}
@@ -174,6 +174,7 @@ def test_labels_stay_distinct(read):
 
 def test_faults_far_down_a_file_are_found(read, monkeypatch):
     monkeypatch.setattr(rows, "CHUNK", 500)
+    monkeypatch.setattr(delimited, "PART", 3000)
     start = "s,t,y\n" + '1,"a,\nb",2.5\n' * 3000
     assert len(read(start)["y"]) == 3000
     with pytest.warns(errors.SurveyWarning, match="'01' in line 6002"):

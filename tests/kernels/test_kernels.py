@@ -11,6 +11,7 @@ from scipy import stats
 import pysurveyrank as psr
 from pysurveyrank.kernels.pair_sums import Kernel, PairSums
 from pysurveyrank.kernels.ranking import rank
+from pysurveyrank.kernels.replicate_sweep import ReplicateTotals
 from tests import definitions
 
 
@@ -80,3 +81,20 @@ def test_thread_count_settings(monkeypatch):
     assert psr.get_num_threads() == 5
     with pytest.raises(psr.errors.OptionError, match="from 1"):
         psr.set_num_threads(0)
+
+
+@pytest.mark.parametrize("levels", [(3, 4), (40, 10**6), (10**6, 40), (1500, 3000), (10**9, 10**9)])
+@pytest.mark.parametrize("order", "CF")
+def test_replicates_side_by_side_match_the_definition(levels, order):
+    rng = np.random.default_rng(levels)
+    x, y = (rng.integers(0, count, 2100) for count in levels)
+    weights = np.asarray(
+        rng.lognormal(0, 3, (2100, 11)) * (rng.random((2100, 11)) < 0.8), order=order
+    )
+    a, b = np.sign(x[:, None] - x), np.sign(y[:, None] - y)
+    kernels = [a * b, (a * b) ** 2, a**2, b**2, 1 - np.eye(2100)]
+    expected = np.array(
+        [(weights * (kernel.astype(float) @ weights)).sum(axis=0) for kernel in kernels]
+    )
+    found = ReplicateTotals(rank(x), rank(y)).totals(weights, list(Kernel))
+    np.testing.assert_allclose(found / expected[-1], expected / expected[-1], rtol=0, atol=1e-13)

@@ -14,6 +14,8 @@ from pysurveyrank.design.sampling.stages import Stage
 
 #: Weighted influence values, rows × terms: an array, or a scipy sparse array for many domains.
 Scores: TypeAlias = Any
+#: Totals with more cells than this stay sparse.
+DENSE_CELLS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,11 @@ class Sampling(ABC):
     def description(self) -> str:
         """Name the way of drawing."""
 
+    @property
+    def finest_stage(self) -> Stage:
+        """The variance depends on the scores only through their totals in these units."""
+        return self.stages[-1]
+
     def notes(self) -> tuple[str, ...]:
         """Say what a reader must know about the linearised variance."""
         return ()
@@ -63,13 +70,16 @@ class Sampling(ABC):
 
 
 def group_totals(scores: Scores, group: Integers, count: int) -> Scores:
-    """Add up the rows of each group. Sparse scores give sparse totals."""
+    """Add up the rows of each group. Sparse scores give sparse totals, if those are many."""
     if isinstance(scores, np.ndarray):
         return np.array([np.bincount(group, column, count) for column in scores.T]).T
     from scipy import sparse
 
     entries = scores.tocoo()
     shape = (count, scores.shape[1])
+    if count * shape[1] <= DENSE_CELLS:
+        cells = entries.col.astype(np.intp) * count + group[entries.row]
+        return np.bincount(cells, entries.data, count * shape[1]).reshape(shape, order="F")
     return sparse.csc_array((entries.data, (group[entries.row], entries.col)), shape=shape)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from pysurveyrank.arrays import Booleans, Floats, Rows, take
 from pysurveyrank.design.pairs import BlockFactors, PairFactors, PairLevel
 from pysurveyrank.design.sampling.base import (
+    DENSE_CELLS,
     JackknifeRule,
     Sampling,
     Scores,
@@ -25,8 +26,6 @@ LONELY_PSU = {
     "adjust": "is compared with the mean of all PSUs",
     "average": "is given the average variance of the other strata",
 }
-#: Unit totals with more cells than this stay sparse.
-DENSE_CELLS = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +42,10 @@ class Multistage(Sampling):
                 unit_totals(scores, stage), domains, number, stage, reach
             )
         return total
+
+    @property
+    def finest_stage(self) -> Stage:
+        return [stage for _, stage, _ in self._contributing()][-1]
 
     def _contributing(self) -> Iterator[tuple[int, Stage, Floats]]:
         """Yield the stages that add variance, with the chance that each stratum was reached."""
@@ -75,7 +78,8 @@ class Multistage(Sampling):
                 stretch = _averaging(present, affected, stage, number)
         multiplier = per_stratum[stage.stratum_of_unit] * (1 - stage.fraction)
         if isinstance(totals, np.ndarray) or np.prod(totals.shape, dtype=float) <= DENSE_CELLS:
-            deviations = dense(totals) - centres[stage.stratum_of_unit]
+            deviations = np.take(centres.T, stage.stratum_of_unit, axis=1).T
+            deviations -= dense(totals)
             deviations *= np.sqrt(multiplier)[:, None]
             if stretch is not None:
                 deviations *= stretch[stage.stratum_of_unit]

@@ -13,6 +13,8 @@ from pysurveyrank.variables.columns import level_name
 
 #: A unit whose chance of being left out is below this was taken with certainty, as in R.
 CERTAINTY = 1e-7
+#: Left to itself, pandas makes a hash table for as many labels as rows, which misses the cache.
+FEW = 2**14
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,11 @@ class Stage:
         """Whether there are no clusters, so that rows need no adding up."""
         return bool(np.array_equal(self.unit, np.arange(len(self.stratum_of_unit))))
 
+    @cached_property
+    def first_rows(self) -> Integers:
+        """The first row of each unit that has rows. Units are numbered in that order."""
+        return np.unique(self.unit, return_index=True)[1]
+
     def name(self, stratum: int) -> str:
         """Name a stratum in a message."""
         if self.labels is not None:
@@ -92,12 +99,12 @@ def number_stages(
     for index in range(max(len(ids), 1)):
         stratum, labels = parent, None
         if index < len(strata):
-            codes, names = pd.factorize(strata[index])
+            codes, names = pd.factorize(strata[index], size_hint=FEW)
             stratum = _within(parent, codes) if index else codes
             labels = pd.Index(names).take(_one_each(codes, stratum))
         unit: Integers = np.arange(size)
         if ids:
-            unit = pd.factorize(ids[index])[0]
+            unit = pd.factorize(ids[index], size_hint=FEW)[0]
             crossing = _one_each(stratum, unit)[unit] != stratum
             if crossing.any():
                 if index == 0 and not nest:
@@ -115,7 +122,7 @@ def number_stages(
 
 
 def _within(outer: Integers, inner: Integers) -> Integers:
-    return np.asarray(pd.factorize(outer * (int(inner.max()) + 1) + inner)[0])
+    return np.asarray(pd.factorize(outer * (int(inner.max()) + 1) + inner, size_hint=FEW)[0])
 
 
 def _one_each(values: Integers, groups: Integers) -> Integers:

@@ -144,6 +144,15 @@ class Calibration(Reweighting):
         def gap(index: Floats) -> Floats:
             return np.asarray(target - (weights * self._ratio(index)[0]) @ known.basis)
 
+        if self._is_plain:
+            # One solve is nearly always enough. If it is not, the loop refines it or says why.
+            weighted = directions * weights[:, None]
+            shortfall = target - weights @ known.basis
+            step = np.linalg.lstsq(known.basis.T @ weighted, shortfall, rcond=1e-13)[0]
+            adjusted = weights + weighted @ step
+            if (np.abs(known.totals - adjusted @ known.matrix) <= self.epsilon * scale).all():
+                return np.asarray(adjusted)
+
         index = np.zeros(len(weights))
         with np.errstate(over="ignore", invalid="ignore"):
             for iteration in range(self.maxit + 1):
@@ -209,7 +218,7 @@ class Calibration(Reweighting):
         before, after = take(before, self.rows), take(after, self.rows)
         shrink = np.divide(before, after, out=np.zeros(len(after)), where=after != 0)
         dual, weighted = self.directions * shrink[:, None], basis * after[:, None]
-        dual = dual @ np.linalg.pinv(weighted.T @ dual)
+        dual = (np.linalg.pinv(weighted.T @ dual).T @ dual.T).T
         with np.errstate(divide="ignore", invalid="ignore"):
             precision = before if self.sigma2 is None else before / self.sigma2
             scale = np.where(after != 0, after / np.sqrt(precision), 0)

@@ -52,6 +52,8 @@ def column_from_r(column: RObject) -> pd.Series | None:
     values, classes = column.values, column.classes
     if column.type not in ("character", "logical", "integer", "double"):
         return None
+    if distinct := column.attribute("distinct.text"):
+        return pd.Series(distinct).take(values - 1).reset_index(drop=True)
     if "factor" in classes:
         return _factor(column)
     if "integer64" in classes:

@@ -13,7 +13,7 @@ from pysurveyrank.errors import FileError, warn
 from pysurveyrank.io.request import Wanted, folded
 from pysurveyrank.io.text.dates import date_parts, read_dates
 from pysurveyrank.io.text.numbers import Number, decimal_marks, read_number
-from pysurveyrank.variables.columns import level_name
+from pysurveyrank.variables.columns import is_category, level_name
 
 #: Missing in a column of any kind, but for "NA" among codes such as "EU".
 MISSING = ("", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>")
@@ -41,14 +41,17 @@ class Conventions:
 
 def interpreted(cells: pd.Series, item: Wanted, conventions: Conventions) -> pd.Series:
     """Give numbers, dates, booleans or text. A cell is text, or a spreadsheet's own number."""
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    if len(distinct) > GLANCE and _is_clean_text(distinct, item):
-        return cells
+    if is_category(cells):
+        codes, distinct = cells.cat.codes.to_numpy(), cells.cat.categories
+    else:
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    if len(distinct) > GLANCE and _is_clean_text(distinct):
+        return cells.astype(distinct.dtype)
     values = [value.strip() if isinstance(value, str) else value for value in distinct.tolist()]
     return _Column(item, codes, values, conventions).read()
 
 
-def _is_clean_text(distinct: pd.Index, item: Wanted) -> bool:
+def _is_clean_text(distinct: pd.Index) -> bool:
     if distinct.inferred_type != "string":
         return False
     some = distinct[:: len(distinct) // GLANCE].str.strip()
@@ -93,7 +96,7 @@ class _Column:
 
     def _rows(self, values: dict[int, Any], dtype: Any) -> pd.Series:
         distinct = pd.Series([values.get(at) for at in range(len(self.values))], dtype=dtype)
-        return distinct.take(self.codes).reset_index(drop=True)
+        return pd.Series(distinct.array.take(self.codes), dtype=distinct.dtype, copy=False)
 
     def _quoted(self, at: int) -> str:
         return f"{self.values[at]!r} in {self.style.place(int(np.argmax(self.codes == at)))}"
@@ -169,6 +172,8 @@ class _Column:
     def _report_strays(self, readings: dict[int, Any], kind: str) -> None:
         strays = [at for at, reading in readings.items() if not reading]
         fitting = [at for at, reading in readings.items() if reading]
+        if not fitting:
+            return
         rows = np.bincount(self.codes)
         if len(fitting) <= len(strays) and rows[fitting].sum() < rows[strays].sum():
             return

@@ -3,9 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,104 +15,124 @@ from pysurveyrank.io.text.cells import MISSING, Conventions, interpreted
 from pysurveyrank.io.text.dialect import Body, find_body
 from pysurveyrank.io.text.encoding import as_utf8
 from pysurveyrank.io.text.numbers import decimal_marks, read_number
+from pysurveyrank.kernels import threads
 
+#: Each thread parses this many bytes at a time.
+PART = 2**24
 # Before 3.1, pandas' default parser of floats loses digits.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+
+
+#: For each column to parse: "category" or str, or None for numbers.
+Types = dict[int, object]
 
 
 def read_delimited(content: Content, request: Request) -> pd.DataFrame:
     """Read a table of separated values."""
     body = find_body(as_utf8(content, request.encoding), request)
     wanted = request.wanted(layout.column_names(body.header))
-    marks = decimal_marks(read_number(cell) for row in body.sample for cell in row)
+    marks = decimal_marks(map(read_number, {cell for row in body.sample for cell in row}))
     decimal = request.decimal or (next(iter(marks)) if len(marks) == 1 else None)
     # Where the file leaves the mark open, pandas may be trusted with whole numbers only.
     trusted = decimal or ("." if body.sep == "," and not marks else None)
-    plain = [item.position for item in wanted if _looks_plain(item, body)]
+    types = {item.position: _likely_type(item, body) for item in wanted}
 
-    place: Callable[[int], int] = partial(rows.line_of, body)
-    with ThreadPoolExecutor(1) as pool:
-        counting = pool.submit(rows.census, body, plain)
-        try:
-            table = _parse(body, [item.position for item in wanted], plain, trusted)
-        except ValueError:
-            table = None
-        census = counting.result()
-    if table is None or census is None or census.rows != len(table):
+    line: Callable[[int], int] = partial(rows.line_of, body)
+    if (found := _parse(body, types, trusted, is_regular=False)) is None:
         body, lines = rows.regular(body)
-        place, census = lines.__getitem__, rows.census(body, plain)
-        table = _parse(body, [item.position for item in wanted], plain, trusted)
-    padded = census.zero_padded if census else set(plain)
-    if again := [at for at in plain if at in padded or not _is_settled(table[at], trusted)]:
-        table[sorted(set(again))] = _parse(body, again, [], None)
+        found, line = _parse(body, types, trusted, is_regular=True), lines.__getitem__
+    assert found is not None
+    again: Types = dict.fromkeys(types.keys() - found.keys(), str)
+    if again:
+        types |= again
+        found |= _parse(body, again, None, is_regular=True) or {}
 
-    as_text = {item.position for item in wanted} - set(plain) | set(again)
-    if decimal is None and not marks:
-        marks = decimal_marks(
-            read_number(c.strip()) for at in as_text for c in table[at].unique()[:100_000]
-        )
+    if not marks:
+        texts = (text for at in types if types[at] for text in found[at].unique()[:100_000])
+        marks = decimal_marks(read_number(text.strip()) for text in texts)
     usual = next(iter(marks)) if len(marks) == 1 else None
     style = Conventions(
-        request.decimal, usual, request.dates, lambda row: f"line {place(row)}", body.sep == ","
+        request.decimal, usual, request.dates, lambda row: f"line {line(row)}", body.sep == ","
     )
-    columns = (
-        interpreted(table[item.position], item, style)
-        if item.position in as_text
-        else table[item.position]
-        for item in wanted
-    )
-    frame = assembled(wanted, columns)
-    spare = [
-        not body.header[item.position] and frame.iloc[:, at].isna().all()
+
+    def column(item: Wanted) -> pd.Series:
+        cells = found[item.position]
+        return interpreted(cells, item, style) if types[item.position] else cells
+
+    frame = assembled(wanted, map(column, wanted))
+    # A separator at the end of each line makes a column with no name and no values.
+    kept = [
+        bool(body.header[item.position]) or frame.iloc[:, at].notna().any()
         for at, item in enumerate(wanted)
     ]
-    return frame.loc[:, ~np.array(spare)] if any(spare) and request.columns is None else frame
+    return frame if all(kept) or request.columns is not None else frame.loc[:, kept]
 
 
-def _looks_plain(item: Wanted, body: Body) -> bool:
-    cells = (row[item.position] for row in body.sample if item.position < len(row))
-    is_number = all(cell in MISSING or read_number(cell) for cell in cells)
-    return is_number and not (item.is_text or item.is_label)
+def _likely_type(item: Wanted, body: Body) -> object:
+    cells = {row[item.position] for row in body.sample if item.position < len(row)}
+    is_numeric = all(cell in MISSING or read_number(cell) for cell in cells)
+    if is_numeric and not (item.is_text or item.is_label):
+        return None
+    return "category" if item.is_label or len(cells) < len(body.sample) / 2 else str
 
 
-def _is_settled(column: pd.Series, decimal: str | None) -> bool:
-    if column.dtype.kind == "f":
-        # Past 2⁵³ a float cannot tell two identifiers apart.
-        return decimal is not None and not (
-            column.max() >= 2**53 and (column.dropna() % 1 == 0).all()
-        )
-    return bool(column.dtype.kind == "i")
+def _parse(
+    body: Body, types: Types, decimal: str | None, *, is_regular: bool
+) -> dict[int, pd.Series] | None:
+    """Give the columns, less numbers that need a closer look. None if a row is irregular."""
 
-
-def _parse(body: Body, positions: list[int], plain: list[int], decimal: str | None) -> pd.DataFrame:
-    with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-        return pd.read_csv(
-            io.BufferedReader(_Window(body)),
+    def parse(part: Body) -> dict[int, pd.Series] | None:
+        if (census := rows.census(part)) is None and not is_regular:
+            return None
+        table = pd.read_csv(
+            io.BytesIO(part.content[part.start : part.end]),
             sep=body.sep,
             header=None,
             names=range(len(body.header)),
-            usecols=sorted(set(positions)),
+            usecols=sorted(types),
             index_col=False,
-            dtype={at: str for at in positions if at not in plain},
+            dtype={at: kind for at, kind in types.items() if kind},
             keep_default_na=False,
-            na_values=dict.fromkeys(plain, MISSING),
+            na_values={at: MISSING for at, kind in types.items() if not kind},
             decimal=decimal or ".",
-            skipinitialspace=True,
+            skipinitialspace=census is None or census.has_spaces,
             **_EXACT,
         )
+        if not is_regular and census and census.rows != len(table):
+            return None
+        return {
+            at: table[at]
+            for at in types
+            if types[at]
+            or (census and at not in census.zero_padded and _is_settled(table[at], decimal))
+        }
+
+    try:
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            found = threads.each(parse, rows.split(body, PART), body.end - body.start)
+    except pd.errors.ParserError:
+        if is_regular:
+            raise
+        return None
+    parts = [part for part in found if part is not None]
+    if len(parts) < len(found):
+        return None
+    settled = [at for at in types if all(at in part for part in parts)]
+    joined = threads.each(lambda at: _joined([part.pop(at) for part in parts]), settled, body.end)
+    return dict(zip(settled, joined, strict=True))
 
 
-class _Window(io.RawIOBase):
-    """The body as a file, with no copy."""
+def _is_settled(column: pd.Series, decimal: str | None) -> bool:
+    if column.dtype.kind != "f":
+        return bool(column.dtype.kind == "i")
+    values = column.to_numpy()
+    # Past 2⁵³ a float cannot tell two identifiers apart.
+    are_identifiers = np.fmax.reduce(values) >= 2**53 and (column.dropna() % 1 == 0).all()
+    return decimal is not None and not are_identifiers
 
-    def __init__(self, body: Body) -> None:
-        self.rest = memoryview(body.content)[body.start : body.end]
 
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        count = min(len(buffer), len(self.rest))
-        buffer[:count], self.rest = self.rest[:count], self.rest[count:]
-        return count
+def _joined(parts: list[pd.Series]) -> pd.Series:
+    if isinstance(parts[0].dtype, pd.CategoricalDtype):
+        return pd.Series(pd.api.types.union_categoricals(parts))
+    return pd.concat(parts, ignore_index=True)

@@ -37,27 +37,22 @@ def header_row(rows: Sequence[Row]) -> int | None:
         return next((at for at, cells in enumerate(filled) if cells), None)
     # The first column may hold row names and have no name, or no place at all as in R's output.
     named = in_use - {min(in_use)} or in_use
-    words = [
-        at
-        for at, cells in enumerate(filled)
-        if cells
-        and not rows[at][0].startswith("# ")
-        and not all(is_value(rows[at][cell]) for cell in cells)
-    ]
+
+    def has_words(at: int) -> bool:
+        row = rows[at]
+        return not all(is_value(row[c]) for c in filled[at]) and not row[0].startswith("# ")
+
+    covering = [at for at, cells in enumerate(filled) if named <= cells]
     first_data = next(
-        (
-            at
-            for at, cells in enumerate(filled)
-            if any(is_value(rows[at][c]) for c in cells & named) and named <= cells
-        ),
-        len(rows),
+        (at for at in covering if any(is_value(rows[at][cell]) for cell in named)), len(rows)
     )
+    words = list(filter(has_words, range(min(first_data + 1, len(rows)))))
     complete = [at for at in words if named <= filled[at] and at < first_data]
     for at, following in zip(complete, [*complete[1:], None], strict=False):
         # A title can be as wide as a narrow table, but an empty row sets it off.
         if following is None or filled[at + 1] or first_data == len(rows):
             return at
-    partial = [at for at in words if len(filled[at]) > max(len(in_use) / 2, 1) and at <= first_data]
+    partial = [at for at in words if len(filled[at]) > max(len(in_use) / 2, 1)]
     return partial[0] if partial else None
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from pysurveyrank.errors import FileError, counted
 from pysurveyrank.io.text.dialect import Body, records
 
-CHUNK = 2**20
+#: The census takes a chunk at a time, to stay in the cache.
+CHUNK = 2**19
 NEWLINE, RETURN, QUOTE, SPACE, ZERO = b'\n\r" 0'
 _LAST = "\ue000end"
 
@@ -21,42 +23,50 @@ class Census:
     rows: int
     #: The columns with a cell such as 01.
     zero_padded: set[int]
+    has_spaces: bool
 
 
-def census(body: Body, watched: list[int]) -> Census | None:
-    """Count the rows, if each has exactly its cells and none is empty."""
-    width, rows, start = len(body.header), 0, body.start
-    padded = np.zeros(len(watched), dtype=bool)
+def split(body: Body, size: int) -> Iterator[Body]:
+    """Cut a table into parts that end with a row, unless a quotation mark is astray."""
+    content, start = body.content, body.start
     while start < body.end:
-        chunk = _whole_rows(body, start)
-        start += len(chunk)
-        text = np.frombuffer(b"\n" + chunk.removesuffix(b"\n") + b"\n\0\0\0", np.uint8)
-        breaks = np.flatnonzero((text == ord(body.sep)) | (text == NEWLINE))
-        if b'"' in chunk:
-            breaks = breaks[~np.logical_xor.accumulate(text == QUOTE)[breaks]]
-        ends, is_end = breaks[::width], text[breaks] == NEWLINE
-        if (len(breaks) - 1) % width or is_end.sum() != len(ends) or not is_end[::width].all():
+        end = content.find(b"\n", min(start + size, body.end), body.end) + 1 or body.end
+        quotes = content[start:end].count(b'"') if content.find(b'"', start, end) >= 0 else 0
+        while quotes % 2 and end < body.end:
+            further = content.find(b"\n", end, body.end) + 1 or body.end
+            quotes, end = quotes + content[end:further].count(b'"'), further
+        yield replace(body, start=start, end=end)
+        start = end
+
+
+def census(body: Body) -> Census | None:
+    """Count the rows, if each has exactly its cells and none is empty."""
+    width, rows, padded, has_spaces = len(body.header), 0, set(), False
+    for part in split(body, CHUNK):
+        chunk = body.content[part.start : part.end]
+        last = b"" if chunk.endswith(b"\n") else b"\n"
+        text = np.frombuffer(b"".join([b"\n", chunk, last, b"\0\0"]), np.uint8)
+        is_end = text == NEWLINE
+        is_break = is_end | (text == ord(body.sep))
+        if QUOTE in chunk:
+            is_break &= ~np.logical_xor.accumulate(text == QUOTE)
+            is_end &= is_break
+        breaks = np.flatnonzero(is_break)
+        ends = breaks[::width]
+        if (len(breaks) - 1) % width or np.count_nonzero(is_end) != len(ends):
             return None
-        if len(ends) < 2 or (np.diff(ends) - (text[ends[1:] - 1] == RETURN) <= width).any():
+        lengths = np.diff(ends) - (text[ends[1:] - 1] == RETURN)
+        if len(ends) < 2 or not is_end[ends].all() or (lengths <= width).any():
             return None
-        rows += len(ends) - 1
-        first = breaks[:-1].reshape(-1, width)[:, watched] + 1
+        rows, has_spaces = rows + len(ends) - 1, has_spaces or SPACE in chunk
+        # A cell's first digit may follow a space or a quotation mark.
         for dressing in (SPACE, QUOTE):
             if dressing in chunk:
-                first += text[first] == dressing
-        padded |= ((text[first] == ZERO) & (text[first + 1] - ZERO < 10)).any(axis=0)
-    return Census(rows, {at for at, found in zip(watched, padded, strict=True) if found})
-
-
-def _whole_rows(body: Body, start: int) -> bytes:
-    """Give the next chunk, which ends with a row unless a quotation mark is astray."""
-    end = body.content.find(b"\n", min(start + CHUNK, body.end), body.end) + 1 or body.end
-    chunk = bytes(body.content[start:end])
-    quotes = chunk.count(b'"') if b'"' in chunk else 0
-    while quotes % 2 and end < min(body.end, start + 2 * CHUNK):
-        further = body.content.find(b"\n", end, body.end) + 1 or body.end
-        quotes, end = quotes + body.content[end:further].count(b'"'), further
-    return chunk if end == start + len(chunk) else bytes(body.content[start:end])
+                is_break[1:] |= is_break[:-1] & (text[1:] == dressing)
+        if (zeros := is_break[:-2] & (text[1:-1] == ZERO) & (text[2:] - ZERO < 10)).any():
+            cells = np.searchsorted(breaks, np.flatnonzero(zeros), "right") - 1
+            padded |= set(np.unique(cells % width).tolist())
+    return Census(rows, padded, has_spaces)
 
 
 def regular(body: Body) -> tuple[Body, list[int]]:
