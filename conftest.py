@@ -14,6 +14,8 @@ import pysurveyrank as psr
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 os.environ["MPLBACKEND"] = "agg"
+# Its examples already run where they stand, in the docstrings.
+collect_ignore = ["docs/reference.md"]
 
 
 @pytest.fixture(autouse=True)

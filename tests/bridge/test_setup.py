@@ -99,6 +99,6 @@ def test_one_command_installs_the_r_package_for_this_python(tmp_path):
     done = run([sys.executable, "-m", "r_bridge", "--install-r-package"], R_LIBS=tmp_path)
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "pysurveyrank").is_dir()
-    code = "library(pysurveyrank); data(api); d <- svydesign(~1, weights = ~pw, data = apistrat)"
-    code += "; svykendall(~api00 + meals, d)"
-    assert "-0.62231" in run(["Rscript", "-e", code], tmp_path, R_LIBS=tmp_path).stdout
+    readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
+    (tmp_path / "example.R").write_text(readme.split("```r\n")[1].split("```")[0])
+    assert "-0.7216025" in run(["Rscript", "example.R"], tmp_path, R_LIBS=tmp_path).stdout
