@@ -69,7 +69,10 @@ def heatmap(estimate: "MatrixEstimate", ax: "Axes | None" = None) -> "Axes":
     image = ax.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit)
     ax.figure.colorbar(image, ax=ax, shrink=0.8)
     size = min(10, 360 / count)
-    ax.set_xticks(range(count), labels, rotation=45, ha="right", rotation_mode="anchor", size=size)
+    # Slanted labels of several lines would run into each other.
+    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    upright = any("\n" in label for label in labels)
+    ax.set_xticks(range(count), labels, size=size, **({"rotation": 90} if upright else slant))
     ax.set_yticks(range(count), labels, size=size)
     if count <= MOST_ANNOTATED:
         form = ".2f" if correlations else ".3g"

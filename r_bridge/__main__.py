@@ -58,7 +58,7 @@ def check(
     The exit status is 1 if they differ, and 2 if the check could not run.
     """
     output.check([file, auxiliary.population], save_inputs)
-    known = known_totals(columns, auxiliary, (), design.where)
+    known = known_totals(columns, auxiliary, (), design.condition, reading)
     columns = [*known.responses, *known.covariates]
     sample = load_design(file, columns, design, replicates, reading)
     report = crosscheck(sample, columns, known.population, na_rm=True, tolerance=tolerance)

@@ -1,5 +1,6 @@
 """What the R package calls through reticulate: bytes in, bytes out, and no rpy2."""
 
+import re
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -25,6 +26,19 @@ ESTIMATORS: dict[str, Callable[..., psr.Estimate]] = {
     "svyrankreg": psr.svyrankreg,
     "svyranktotal": psr.svyranktotal,
 }
+_IN_R = {
+    "na_rm=True": "na.rm = TRUE",
+    r"use svycor\b": "use svyrankcor",
+    r"pandas\.Categorical\(.*": "ordered(values, levels).",
+    r"Convert it, for example with pandas\.to_numeric": "Convert it",
+    r"its interval and test are NaN and (.*unreliable)\. .*": r"\1.",
+}
+
+
+def _in_r_terms(message: str) -> str:
+    for python, r in _IN_R.items():
+        message = re.sub(python, r, message)
+    return message
 
 
 def answer(payload: bytearray) -> bytearray:
@@ -36,8 +50,8 @@ def answer(payload: bytearray) -> bytearray:
         try:
             reply = _estimate(request)
         except SurveyError as error:
-            reply = {"error": str(error).replace("na_rm=True", "na.rm = TRUE")}
-    said = list(dict.fromkeys(str(item.message) for item in caught))
+            reply = {"error": _in_r_terms(str(error))}
+    said = list(dict.fromkeys(_in_r_terms(str(item.message)) for item in caught))
     return bytearray(serialise(reply | {"warnings": said}))
 
 
@@ -54,7 +68,7 @@ def _estimate(request: RObject) -> dict[str, Any]:
         "terms": list(result.coef.index),
         "coef": result.coef.to_numpy(),
         "vcov": result._covariance,
-        "notes": list(result.notes),
+        "notes": [_in_r_terms(note) for note in result.notes],
     }
     if isinstance(spread, Deviations):
         reply["replicates"] = spread.replicates

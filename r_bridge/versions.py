@@ -1,10 +1,31 @@
-"""Where older releases of R's ``survey`` differ from the current one, which we follow."""
+"""Where R's ``survey`` is known to differ from us. We follow its current release."""
 
 from pysurveyrank.design.base import Design
 from pysurveyrank.design.linearised import LinearisedDesign
 from pysurveyrank.design.sampling.multistage import Multistage
 
 CHANGED_IN = (4, 4)
+
+
+def weak_spots(design: Design) -> list[str]:
+    """Explain where any release of R may adjust this design's weights differently, or fail."""
+    steps = [step.function for step in design._history]
+    has_zeros = not design.weights().all()
+    found = []
+    if "trim_weights" in steps and (has_zeros or not isinstance(design, LinearisedDesign)):
+        found.append(
+            "R trims differently: it gives weight to rows that had none, and does not trim each "
+            "replicate by itself."
+        )
+    adjustments = design._adjustments if isinstance(design, LinearisedDesign) else None
+    if adjustments and adjustments.projections and has_zeros:
+        found.append(
+            "R's variance goes wrong when it adjusts a design that keeps rows of weight zero, as "
+            "after a subset of a calibrated design. We leave those rows out."
+        )
+    if (design.weights() < 0).any():
+        found.append("R cannot calibrate a design that already has negative weights.")
+    return found
 
 
 def known_differences(design: Design, survey_version: tuple[int, ...]) -> list[str]:

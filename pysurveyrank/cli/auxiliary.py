@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from pysurveyrank.cli.loading import read
-from pysurveyrank.cli.options import option
+from pysurveyrank.cli.options import FileOptions, option
 from pysurveyrank.design.base import Design
 from pysurveyrank.errors import OptionError
-from pysurveyrank.io.request import Request
+from pysurveyrank.io.request import Request, folded
 from pysurveyrank.variables.expressions import Expression
 from pysurveyrank.variables.model import INTERCEPT
 from pysurveyrank.variables.table import Table
@@ -45,7 +45,11 @@ class Known:
 
 
 def known_totals(
-    responses: Sequence[str], options: AuxiliaryOptions, groups: Sequence[str], where: str | None
+    responses: Sequence[str],
+    options: AuxiliaryOptions,
+    groups: Sequence[str],
+    where: str | None,
+    reading: FileOptions,
 ) -> Known:
     """Read the options. In ``--aux a=1 b=2``, the second arrives among the responses."""
     entries = [*(options.aux or ()), *(name for name in responses if options.aux and "=" in name)]
@@ -58,11 +62,13 @@ def known_totals(
     if options.population is not None:
         if options.population_size is not None or any("=" in entry for entry in entries):
             raise OptionError("--population gives all the totals, so write --aux X with no total.")
-        return Known(responses, covariates, _frame(options.population, covariates, groups, where))
+        return Known(
+            responses, covariates, _frame(options.population, covariates, groups, where, reading)
+        )
     if groups:
         raise OptionError("Each group needs its own totals. Give --population FILE with --by.")
-    if options.population_size is None:
-        raise OptionError("--aux needs --population-size N, or --population FILE.")
+    if options.population_size is None or not options.population_size > 0:
+        raise OptionError("--aux needs a positive --population-size N, or --population FILE.")
     totals = {INTERCEPT: options.population_size}
     for entry in entries:
         name, _, total = entry.rpartition("=")
@@ -78,10 +84,24 @@ def known_totals(
     return Known(responses, covariates, totals)
 
 
-def _frame(file: str, covariates: list[str], groups: Sequence[str], where: str | None) -> Any:
+def _frame(
+    file: str, covariates: list[str], groups: Sequence[str], where: str | None, reading: FileOptions
+) -> Any:
     condition = None if where is None else Expression.parse(where)
     columns = [*covariates, *groups, *(condition.columns if condition else ())]
-    frame = read(file, Request(columns, labels=groups))
+    # What the user said of columns and their values holds here too, but not what of the layout.
+    given, needed = reading.request(columns, groups, None), set(map(folded, columns))
+    request = Request(
+        columns,
+        {name: codes for name, codes in given.na.items() if folded(name) in needed},
+        {name: levels for name, levels in given.order.items() if folded(name) in needed},
+        [name for name in given.text if folded(name) in needed],
+        decimal=given.decimal,
+        dates=given.dates,
+        encoding=given.encoding,
+        labels=groups,
+    )
+    frame = read(file, request)
     if isinstance(frame, Design):
         raise OptionError(f"{file!r} holds a design, but --population needs a table of all units.")
     return frame[condition.holds(Table(frame))] if condition else frame

@@ -8,8 +8,15 @@ import typer
 
 import pysurveyrank as psr
 from pysurveyrank.cli.auxiliary import AuxiliaryOptions, known_totals
-from pysurveyrank.cli.loading import load_design, names
-from pysurveyrank.cli.options import DesignOptions, File, FileOptions, ReplicateOptions, option
+from pysurveyrank.cli.loading import load_design
+from pysurveyrank.cli.options import (
+    DesignOptions,
+    File,
+    FileOptions,
+    ReplicateOptions,
+    names,
+    option,
+)
 from pysurveyrank.cli.reporting import OutputOptions, check_plot, report
 from pysurveyrank.cli.running import command, new_app
 from pysurveyrank.errors import OptionError, check_option
@@ -97,7 +104,7 @@ def total(
     """Estimate totals. With --aux, compare Horvitz–Thompson, GREG and the rank total."""
     output.check([file, auxiliary.population], plot)
     check_plot(plot)
-    known = known_totals(columns, auxiliary, names(by), design.where)
+    known = known_totals(columns, auxiliary, names(by), design.condition, reading)
     columns = [*known.responses, *known.covariates]
     sample = load_design(file, columns, design, replicates, reading, names(by))
     if known.covariates:

@@ -1,6 +1,5 @@
 """From a file's name and the options to a design, reading only the columns that are needed."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,13 +7,14 @@ from typing import Any
 import pandas as pd
 
 from pysurveyrank import datasets
-from pysurveyrank.cli.options import DesignOptions, FileOptions, ReplicateOptions
+from pysurveyrank.cli.options import DesignOptions, FileOptions, ReplicateOptions, names
+from pysurveyrank.cli.running import say
 from pysurveyrank.design.base import Design
 from pysurveyrank.design.replicates.svrepdesign import matching_columns, svrepdesign
 from pysurveyrank.design.svydesign import svydesign
 from pysurveyrank.errors import OptionError
 from pysurveyrank.io.files import read_file
-from pysurveyrank.io.request import Request
+from pysurveyrank.io.request import Request, folded
 from pysurveyrank.io.typed_formats import chosen
 from pysurveyrank.variables import formula
 from pysurveyrank.variables.expressions import Expression
@@ -45,12 +45,12 @@ def load_design(
         replace(design, lonely_psu=None, where=None) != DesignOptions()
         or replicates != ReplicateOptions()
     )
-    if file.startswith(EXAMPLE) and not is_described:
+    if file.startswith(EXAMPLE) and not any(roles.values()):
         known = datasets.DESIGNS.get(file.removeprefix(EXAMPLE), {})
         roles = {role: _variables(known.get(role)) for role in ROLES}
     listed, pattern = _replicate_columns(replicates.repweights)
     needed = [*columns, *groups, *_columns(roles, ROLES), *listed]
-    needed += Expression.parse(design.where).columns if design.where is not None else ()
+    needed += Expression.parse(design.condition).columns if design.condition is not None else ()
     request = reading.request(needed, [*groups, *_columns(roles, ("ids", "strata"))], pattern)
 
     found = read(file, request, design.lonely_psu)
@@ -67,14 +67,7 @@ def load_design(
         values = {role: _values(variables, found) for role, variables in roles.items()}
         rule = design.lonely_psu or "fail"
         whole = svydesign(data=found, **values, nest=design.nest, pps=design.pps, lonely_psu=rule)
-    return whole if design.where is None else whole.subset(design.where)
-
-
-def names(given: Sequence[str] | None) -> list[str]:
-    """Read names that are repeated, or joined by commas or plus signs. Backticks keep one whole."""
-    parts = (re.findall(r"`([^`]+)`|([^,+`]+)", entry.removeprefix("~")) for entry in given or ())
-    found = (quoted or bare.strip() for part in parts for quoted, bare in part)
-    return [name for name in found if name]
+    return whole if design.condition is None else whole.subset(design.condition)
 
 
 def _variables(given: Sequence[str] | None) -> list[Expression]:
@@ -119,10 +112,18 @@ def _replicated(
         rscales = options.rscales and [float(part) for part in options.rscales.split(",")]
     except ValueError:
         raise OptionError("--rscales takes numbers, with commas between them.") from None
+    weights = _columns(roles, ["weights"])
+    columns = listed or matching_columns(options.repweights, frame.columns)
+    if both := [name for name in columns if folded(name) in map(folded, weights)]:
+        raise OptionError(
+            f"--repweights includes the full-sample weight {both[0]!r}. "
+            "Narrow the pattern, as in '^PWGTP[0-9]+$'."
+        )
+    say("Note", f"Using {len(columns)} replicate weights, {columns[0]!r} to {columns[-1]!r}.")
     return svrepdesign(
         frame,
         weights=_values(roles["weights"], frame),
-        repweights=listed or matching_columns(options.repweights, frame.columns),
+        repweights=columns,
         type=options.rep_type,
         combined_weights=not options.rep_factors,
         rho=options.rho,

@@ -48,8 +48,16 @@ class DesignOptions:
         str | None, option("Design", "RULE", "fail, remove, certainty, adjust or average.")
     ] = None
     where: Annotated[
-        str | None, option("Design", "CONDITION", "A domain, such as `age >= 18 & sex == 'F'`.")
+        list[str] | None,
+        option("Design", "CONDITION", "A domain, such as `age >= 18 & sex == 'F'`."),
     ] = None
+
+    @property
+    def condition(self) -> str | None:
+        """All that --where asks for."""
+        if not self.where or len(self.where) == 1:
+            return self.where[0] if self.where else None
+        return " & ".join(f"({part})" for part in self.where)
 
 
 @dataclass(frozen=True)
@@ -113,8 +121,8 @@ class FileOptions:
             columns,
             _lists_by_column(self.na, "--na income=7,9"),
             _lists_by_column(self.order, "--order health=poor,fair,good"),
-            self.text or (),
-            "\t" if self.sep in ("tab", r"\t") else self.sep,
+            names(self.text),
+            self.sep,
             self.decimal,
             self.dates,
             self.encoding,
@@ -125,6 +133,13 @@ class FileOptions:
             pattern,
             labels,
         )
+
+
+def names(given: Sequence[str] | None) -> list[str]:
+    """Read names that are repeated, or joined by commas or plus signs. Backticks keep one whole."""
+    parts = (re.findall(r"`([^`]+)`|([^,+`]+)", entry.removeprefix("~")) for entry in given or ())
+    found = (quoted or bare.strip() for part in parts for quoted, bare in part)
+    return [name for name in found if name]
 
 
 def _lists_by_column(given: list[str] | None, example: str) -> dict[str, list[str]]:

@@ -19,6 +19,7 @@ from pysurveyrank.io.output import write_whole
 from pysurveyrank.results import Estimate
 
 FORMATS = ("table", "csv", "json")
+TEXT_FILES = ("", ".csv", ".json", ".txt", ".md", ".log", ".out")
 PLOT_FORMATS = (".png", ".svg", ".pdf")
 
 
@@ -38,7 +39,9 @@ class OutputOptions:
     def check(self, inputs: list[str | None], *others: str | None) -> None:
         """Refuse, before any work is done, what could not be written or would destroy an input."""
         check_option("--format", self.format or "table", FORMATS)
-        targets = [Path(name).expanduser() for name in (self.output, *others) if name]
+        if not self.format and (suffix := Path(self.output or "").suffix.lower()) not in TEXT_FILES:
+            raise OptionError(f"Cannot write {suffix}. End --output in .csv, .json or .txt.")
+        targets = [Path(at).expanduser() for at in (self.output, *others) if at and at != "-"]
         if len({target.resolve() for target in targets}) < len(targets):
             raise OptionError("Two outputs have the same name. Give each its own.")
         for target in targets:
@@ -54,7 +57,7 @@ class OutputOptions:
         implied = Path(self.output or "").suffix.lower()[1:]
         form = self.format or (implied if implied in FORMATS else "table")
         text = {"csv": as_csv, "json": as_json}.get(form, lambda _: table + "\n")(frame)
-        if self.output:
+        if self.output not in (None, "", "-"):
             write_whole(self.output, text.encode(), overwrite=True)
         else:
             encoding = sys.stdout.encoding or "utf-8"

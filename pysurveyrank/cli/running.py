@@ -3,6 +3,7 @@
 import inspect
 import os
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Callable
@@ -16,8 +17,15 @@ from pysurveyrank.errors import SurveyError, SurveyWarning
 
 INTERRUPTED, PIPE_CLOSED = 130, 141
 _ARGUMENT = re.compile(
-    r'\b(lonely_psu|variance|pairs|pps|type|decimal|dates|footer|encoding)="?([\w.,-]*\w|[.,])"?'
+    r"\b(lonely_psu|variance|pairs|pps|type|method|decimal|dates|footer|encoding|sep)"
+    r'=(?:"([^"]*)"|(\d+))'
 )
+_IN_THE_SHELL = {
+    "Convert it, for example with pandas.to_numeric.": "Check the column's name and its values.",
+    ", or pass df to confint()": "",
+    "pandas.Categorical(values, categories=[lowest, ..., highest], ordered=True), or on the "
+    "command line with ": "",
+}
 
 _said: set[str] = set()
 
@@ -38,11 +46,14 @@ def say(kind: str, message: str) -> None:
     """Write to standard error once, with Python's arguments spelled as options."""
     if message not in _said:
         _said.add(message)
+        for python, shell in _IN_THE_SHELL.items():
+            message = message.replace(python, shell)
         print(f"{kind}: {_ARGUMENT.sub(_as_option, message)}", file=sys.stderr)
 
 
 def _as_option(found: re.Match[str]) -> str:
-    return f"--{'rep-type' if found[1] == 'type' else found[1].replace('_', '-')} {found[2]}"
+    name = "rep-type" if found[1] == "type" else found[1].replace("_", "-")
+    return f"--{name} {shlex.quote(found[2] or found[3])}"
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:

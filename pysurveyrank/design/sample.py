@@ -188,7 +188,8 @@ def stack(estimates: Sequence[Estimate], design: Design, title: str) -> Estimate
     variations = [item._spread for item in estimates if isinstance(item._spread, Variation)]
     if len(variations) < len(estimates):
         raise OptionError(
-            "The function must estimate from the design that it is given, and cannot call svyby. "
+            "The function must estimate from the design that it is given, with the design's own "
+            'variance: not through svyby, nor with variance="null". '
             'For nested groups, name both variables, as in "~a + b".'
         )
     first, *others = variations

@@ -37,6 +37,7 @@ def svyby(
     fun: Callable[..., Estimate],
     *,
     drop_empty_groups: bool = True,
+    covmat: bool = True,
     **options: Any,
 ) -> GroupedEstimate:
     """Apply an estimator to each group, as a domain of the full design.
@@ -55,6 +56,8 @@ def svyby(
         An estimator, such as `svykendall`, or a function that calls one.
     drop_empty_groups : bool
         Leave out combinations of levels that have no rows, rather than report them as NaN.
+    covmat : bool
+        Has no effect, since the covariances are always kept. R needs it.
     **options
         For the estimator. ``na_rm`` also leaves out the rows with no group. ``population`` must
         give each group its own: a mapping by group, or a frame of all units that has ``by``.
@@ -200,7 +203,8 @@ def _assemble(
 def _notes_by_group(results: dict[str, Estimate]) -> list[str]:
     groups: dict[str, list[str]] = {}
     for label, result in results.items():
-        for note in result.notes:
+        # A test's outcome is in its heading, which the joined table does not show.
+        for note in (result._heading(),) * hasattr(result, "p_value") + result.notes:
             groups.setdefault(note, []).append(label)
     notes = [
         f"In every group: {note}"

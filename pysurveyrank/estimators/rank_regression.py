@@ -125,7 +125,16 @@ def svyrankreg(
     # Replicates act on the influence values, since a jackknife of the fit fails for a median.
     title = f"Rank regression of {name}, {problem.scores.name} scores"
     statistic = Linearisation(title, names, coefficients, derivatives, weights)
-    statistic.notes = notes + [NOT_CONVERGED] * (not converged)
+    statistic.notes = (
+        notes
+        + [NOT_CONVERGED] * (not converged)
+        + [
+            f"These rows have no {levels[0]!r} in {covariate!r}, so its terms compare with "
+            f"{seen[0]!r}."
+            for covariate, levels in model.encoder(sample.columns).levels.items()
+            if (seen := encoder.levels[covariate])[0] != levels[0]
+        ]
+    )
     estimate = sample.estimate(statistic)
     return RankFit._extend(
         estimate,

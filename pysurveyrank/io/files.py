@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pysurveyrank.design.base import Design
-from pysurveyrank.errors import FileError, located
+from pysurveyrank.errors import FileError, OptionError, located
 from pysurveyrank.io.r.designs import design_from_r
 from pysurveyrank.io.r.frames import frame_from_r
 from pysurveyrank.io.r.stored import stored_object
@@ -77,7 +77,7 @@ def read_data(
     request = Request(
         None if columns is None else as_tuple(columns),
         na,
-        order or {},
+        {} if order is None else order,
         as_tuple(text),
         sep,
         decimal,
@@ -118,7 +118,10 @@ def read_file(path: Any, request: Request, lonely_psu: str | None = None) -> pd.
     """Give the table that was asked for, or the whole design if that is what the file holds."""
     with located(_called(path)):
         source = open_source(path)
-        match _format(source):
+        kind = _format(source)
+        if (request.sheet is not None and kind != "Excel") or (request.name and kind != "R"):
+            raise OptionError(f"sheet is for workbooks and name for R files, but this is {kind}.")
+        match kind:
             case "text":
                 return read_delimited(source.content, request)
             case "Excel":
@@ -130,7 +133,7 @@ def read_file(path: Any, request: Request, lonely_psu: str | None = None) -> pd.
                 if "data.frame" in found.classes:
                     return chosen(frame_from_r(found), request)
                 return design_from_r(found, lonely_psu)
-            case kind:
+            case _:
                 return read_statistical(kind, source, request)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pysurveyrank.design.replicates.svrepdesign import matching_columns
 from pysurveyrank.errors import FileError, OptionError, check_option, listing, suggestion
+from pysurveyrank.io.text.numbers import read_number
 from pysurveyrank.variables.columns import is_category, level_name, plain
 
 
@@ -47,6 +48,10 @@ class Request:
     labels: Sequence[str] = ()
 
     def __post_init__(self) -> None:
+        if not isinstance(self.order, Mapping):
+            raise OptionError('order must give each column its levels: {"h": ["low", "high"]}.')
+        if self.sep in ("tab", r"\t"):
+            object.__setattr__(self, "sep", "\t")
         if self.decimal is not None:
             check_option("decimal", self.decimal, (".", ","))
         if self.dates is not None:
@@ -65,7 +70,7 @@ class Request:
             names = dict.fromkeys([*self.columns, *more])
             chosen = [(position_of(name, header), name) for name in names]
         by_column = self.na if isinstance(self.na, Mapping) else {}
-        everywhere = () if by_column else as_tuple(self.na or ())
+        everywhere = () if self.na is None or isinstance(self.na, Mapping) else as_tuple(self.na)
         missing: dict[int, tuple[Any, ...]] = {}
         for name, codes in by_column.items():
             at = position_of(name, header)
@@ -124,10 +129,9 @@ def assembled(wanted: Sequence[Wanted], columns: Iterable[pd.Series]) -> pd.Data
 
 def _spellings(value: Any) -> list[Any]:
     """A code typed as 9 or "9" stands for the number and for the text."""
-    try:
-        return [level_name(value), float(value)]
-    except (TypeError, ValueError):
-        return [level_name(value)]
+    number = read_number(level_name(value))
+    readings = number.readings if number else {}
+    return [level_name(value), *map(float, list(readings.values())[:1])]
 
 
 def _without_codes(column: pd.Series, item: Wanted) -> pd.Series:
@@ -158,6 +162,8 @@ def _ordered(column: pd.Series, item: Wanted) -> pd.Series:
         raise FileError(
             f"Column {item.name!r} holds {listing(unlisted)}, which its order does not list. "
             "Add it to the order, or name it as missing with na (--na)."
+            + " Labelled columns hold their codes, which are in order already."
+            * (column.dtype.kind in "iuf")
         )
     values = pd.Categorical.from_codes(np.array([*places, -1])[codes], names, ordered=True)
     return pd.Series(values, index=column.index)

@@ -11,8 +11,8 @@ from pysurveyrank.errors import FileError, import_extra, listing, warn
 from pysurveyrank.io.request import Request, assembled, folded
 from pysurveyrank.io.source import Source
 from pysurveyrank.io.text import layout
-from pysurveyrank.io.text.cells import Conventions, interpreted
-from pysurveyrank.io.text.numbers import decimal_marks, read_number
+from pysurveyrank.io.text.cells import Conventions, column_marks, interpreted
+from pysurveyrank.io.text.footer import footer_rows
 from pysurveyrank.variables.columns import level_name
 
 Cells = list[list[Any]]
@@ -27,16 +27,13 @@ def read_workbook(source: Source, request: Request) -> pd.DataFrame:
     if at is None:
         raise layout.no_header()
     header, *below = _texts(cells[at : at + layout.GLANCE])
-    if request.skip is None:
+    if request.skip is None and layout.row_naming([header], request.columns) is None:
         layout.check_header(header, below)
-    numbered = list(enumerate(cells, start=1))[at + 1 :]
-    numbered = [(number, row) for number, row in numbered if any(str(c).strip() for c in row)]
-    last = _texts([row for _, row in numbered[-layout.GLANCE - (request.footer or 0) :]])
     first = next(at for at in range(len(header)) if header[at] or any(row[at] for row in below))
-    last = [row[first:] for row in last]
-    numbered = numbered[
-        : len(numbered) - layout.footer_rows(last, sum(map(bool, header)), request.footer)
-    ]
+    numbered = list(enumerate(cells, start=1))[at + 1 :]
+    last = _texts([row[first:] for _, row in numbered[-layout.GLANCE - (request.footer or 0) :]])
+    end = len(numbered) - footer_rows(last, sum(map(bool, header)), request.footer)
+    numbered = [(number, row) for number, row in numbered[:end] if any(str(c).strip() for c in row)]
     if not numbered:
         raise FileError("The sheet has column names but no rows.")
     numbers, rows = zip(*numbered, strict=True)
@@ -45,8 +42,11 @@ def read_workbook(source: Source, request: Request) -> pd.DataFrame:
         for item in request.wanted(layout.column_names(header))
         if header[item.position] or any(row[item.position] != "" for row in rows)
     ]
-    typed = (cell for row in rows[: layout.GLANCE] for cell in row if isinstance(cell, str))
-    marks = decimal_marks(read_number(cell.strip()) for cell in typed)
+    typed = (
+        [cell for cell in column if isinstance(cell, str)]
+        for column in zip(*rows[: layout.GLANCE], strict=True)
+    )
+    marks: set[str] = set().union(*filter(None, map(column_marks, typed)))
     usual = marks.pop() if len(marks) == 1 else None
     style = Conventions(request.decimal, usual, request.dates, lambda row: f"row {numbers[row]}")
     columns = (
@@ -115,7 +115,7 @@ def _table_sheet(sheets: dict[str, Cells], request: Request) -> Cells:
 
 def _header_row(cells: Cells, request: Request) -> int | None:
     if request.skip is None:
-        return layout.header_row(_texts(cells[: layout.GLANCE]))
+        return layout.header_row(_texts(cells[: layout.GLANCE]), request.columns)
     return next((at for at in range(request.skip, len(cells)) if any(_texts([cells[at]])[0])), None)
 
 

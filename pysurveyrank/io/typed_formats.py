@@ -81,7 +81,7 @@ def read_statistical(kind: str, source: Source, request: Request) -> pd.DataFram
                 'The file\'s text is not UTF-8. Name its encoding, as in encoding="cp1252" '
                 "(--encoding)."
             ) from None
-        except (readstat.ReadstatError, readstat.PyreadstatError) as error:
+        except (readstat.ReadstatError, getattr(readstat, "PyreadstatError", OSError)) as error:
             raise _damaged(kind, error) from None
     if kind == "SAS transport":
         _check_transport(source, sum(about.variable_storage_width.values()))
@@ -89,6 +89,9 @@ def read_statistical(kind: str, source: Source, request: Request) -> pd.DataFram
         raise _damaged(kind, f"it has {len(frame):,} of its {about.number_rows:,} rows")
     if not len(frame):
         raise FileError("The file has column names but no rows.")
+    # Kept single, or a stored 0.1 would be more than the 0.1 of a condition or a missing code.
+    single = [name for name in frame if about.readstat_variable_types[name] == "float"]
+    frame = frame.astype({name: "float32" for name in single if frame[name].dtype.kind == "f"})
     # These programs write a missing text as an empty one.
     columns = (
         frame[name] if frame[name].dtype.kind != "O" else frame[name].mask(frame[name] == "")

@@ -31,7 +31,9 @@ def _places(error: float) -> int | None:
 
 def _general(value: object) -> str:
     if isinstance(value, float | np.floating):
-        return "NaN" if math.isnan(value) else f"{value:.{4 if math.fabs(value) < 1e3 else 10}g}"
+        if math.isnan(value):
+            return "NaN"
+        return f"{value:.0f}" if 1e3 <= math.fabs(value) < 1e15 else f"{value:.4g}"
     return str(value)
 
 

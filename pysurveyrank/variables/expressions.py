@@ -108,6 +108,8 @@ class Expression:
                 # Functions stand as indices, since Python cannot spell a name such as is.na.
                 return f"function{list(_FUNCTIONS).index(name)}("
             if name:
+                if token["name"] == "NA":
+                    raise FormulaError(f"Cannot compare with NA in {text!r}. Use is.na(column).")
                 if name not in columns:
                     columns.append(name)
                 return f"column{columns.index(name)}"

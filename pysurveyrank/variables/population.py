@@ -74,7 +74,8 @@ def _totals(population: Any, encoder: Encoder, names: list[str], empty: Any) -> 
                 f"{expected}, once each."
                 + (f" Missing: {listing(missing)}." if missing else "")
                 + (
-                    f" Not in the model or absent from the sample: {listing(unknown)}."
+                    f" Not in the model or absent from the sample: {listing(unknown)}. A "
+                    "category's first level takes no total."
                     if unknown
                     else ""
                 )

@@ -19,7 +19,7 @@ from r_bridge import session
 from r_bridge.checking.rebuild import calibrated, rebuild
 from r_bridge.checking.report import CrossCheck, compared
 from r_bridge.checking.script import Script
-from r_bridge.versions import known_differences
+from r_bridge.versions import known_differences, weak_spots
 
 TOLERANCE = 1e-8
 #: R holds five n × n matrices for the rank correlations, and multiplies by them in each replicate.
@@ -93,7 +93,10 @@ def crosscheck(
     script.add("list(\n" + ",\n".join(f"  {code}" for _, _, code in checks) + "\n)")
 
     code, inputs = script.code, script.inputs
-    reply = session.ask("run", code=code, inputs=inputs, quiet=True)
+    try:
+        reply = session.ask("run", code=code, inputs=inputs, quiet=True)
+    except session.RError as error:
+        raise type(error)(" ".join([str(error), *weak_spots(design)])) from None
     assert reply.value is not None
     table = pd.concat(
         [
@@ -103,7 +106,11 @@ def crosscheck(
         ignore_index=True,
     )
     adjusted = design._reweight(fit) if model and population is not None else design
-    differences = known_differences(adjusted, reply.survey_version) if not table.ok.all() else []
+    differences = (
+        []
+        if table.ok.all()
+        else known_differences(adjusted, reply.survey_version) + weak_spots(design)
+    )
     versions = {
         "pysurveyrank": psr.__version__,
         "R": reply.settings.scalar("r_version"),

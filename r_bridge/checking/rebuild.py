@@ -48,6 +48,14 @@ def rebuild(script: Script, design: Design) -> None:
                 "Check planning.rhc_to_ht(design) instead."
             )
         script.add(_STEPS[step.function](script, step.arguments, design))
+        if step is first and _starts_with_zero_weights(design):
+            script.add("design <- subset(design, weights(design) != 0)  # R cannot adjust these")
+
+
+def _starts_with_zero_weights(design: Design) -> bool:
+    adjustments = design._adjustments if isinstance(design, LinearisedDesign) else None
+    base = adjustments.base_weights if adjustments else None
+    return base is not None and not base.all()
 
 
 def _drops_later_stages(design: Design) -> bool:

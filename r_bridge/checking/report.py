@@ -30,7 +30,7 @@ def compared(
     python = np.vstack([np.column_stack([result.coef, result.se]) for result in ours])
     r = np.column_stack([theirs["estimate"].numbers(), theirs["se"].numbers()])
     size = np.maximum(np.abs(python), np.abs(r))
-    size = np.maximum(size, NEGLIGIBLE * size[:, ::-1])
+    size = np.fmax(size, NEGLIGIBLE * size[:, ::-1])
     difference = np.abs(python - r) / np.where(size == 0, 1, size)
     table = pd.DataFrame(np.repeat(terms, 2, axis=0), columns=["statistic", "term"])
     return table.assign(

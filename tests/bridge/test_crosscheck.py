@@ -72,6 +72,15 @@ def test_random_designs_with_missing_values_and_categories(seed):
     assert report.ok, report
 
 
+def test_zero_weights_pass_and_trimmed_replicates_are_explained():
+    design = psr.svydesign("~dnum", ONE.data, weights=ONE.data.pw * (ONE.data.index % 40 != 3))
+    assert r_bridge.crosscheck(
+        psr.rake(design, ["~stype", "~sch.wide"], [TYPES, GOALS]), "~api00"
+    ).ok
+    report = r_bridge.crosscheck(psr.trim_weights(psr.as_svrepdesign(STRAT), 40), "~api00")
+    assert report.ok or "R trims differently" in report.notes[0]
+
+
 def test_wrong_values_fail(monkeypatch):
     wrong_weights = replace(STRAT, _weights=STRAT._weights * (1 + 1e-7))
     table = r_bridge.crosscheck(wrong_weights, "~api00").to_frame()

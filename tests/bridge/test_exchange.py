@@ -108,6 +108,25 @@ def test_a_domain_from_r_has_the_jackknife_and_pair_factors_of_the_whole_design(
     assert_close([found.coef, found.se], [expected.coef, expected.se])
 
 
+def test_replicates_that_need_the_psus_that_r_dropped_are_refused(r):
+    r.run(f"{SET_UP}lonely <- svydesign(~1, strata = ~cnum, weights = ~pw, data = apistrat)")
+    with pytest.raises(errors.DesignError, match="cannot be paired"):
+        psr.as_svrepdesign(r_bridge.load_svydesign(r.run("subset(strat, meals > 70)")), "BRR")
+    domain = r_bridge.load_svydesign(r.run("subset(lonely, meals > 30)"), lonely_psu="adjust")
+    with pytest.raises(errors.DesignError, match="needs all the strata"):
+        psr.as_svrepdesign(domain)
+
+
+def test_r_calibrates_our_replicates_and_sees_our_design_effects(r):
+    r_bridge.to_r(REPLICATED, "ours")
+    calibrated = psr.calibrate(REPLICATED, "~api99", [6194, 3914069])
+    assert_agree(calibrated, r, "calibrate(ours, ~api99, c(6194, 3914069))")
+    means = psr.svyby("~api00 + ell", "~stype", STRATIFIED, psr.svymean, deff=True, covmat=True)
+    r_bridge.to_r(means, "means")
+    assert_close(r("unlist(deff(means))"), means.deff)
+    assert_close(r("unlist(SE(means))"), means.se)
+
+
 def test_an_rhc_design_crosses_both_ways(r):
     design = psr.planning.draw_rhc(
         psr.datasets.load("apipop"), "~api99", 30, strata="~stype", seed=1

@@ -8,6 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -168,6 +170,12 @@ def test_public_survey_files(survey_files, monkeypatch, line, estimate, se, tole
         ("total example:apistrat api00 --aux api99=5", "--population-size"),
         ("total example:apistrat api00 --aux api99=5 --population-size 9 --by stype", "own totals"),
         ("total example:apistrat api00 --aux api99=lots --population-size 9", "Cannot read --aux"),
+        (
+            "mean schools.csv api00 --weights API99 --repweights ^api --rep-type BRR",
+            "full-sample weight",
+        ),
+        ("mean schools.csv api00 -o a.xlsx", "Cannot write .xlsx"),
+        ("mean schools.csv api00 --sheet 2", "for workbooks"),
         ("mean schools.csv api00 -o ./schools.csv", "is the input"),
         ("mean schools.csv api00 -o absent/out.csv", "no such folder"),
     ],
@@ -187,9 +195,25 @@ def test_labels_stay_text_in_csv_and_undefined_values_are_null_in_json():
     assert records("cor a.csv x y --by g")[1]["estimate"] is None
 
 
-def test_labels_that_look_like_one_number_are_different_psus():
-    Path("a.csv").write_text("psu,w,y\n1.1,1,3\n1.10,1,5\n2.1,1,4\n")
-    assert records("mean a.csv y --ids psu --weights w")[0]["df"] == 2
+@pytest.mark.parametrize("labels", [("1.1", "1.10"), ("01", "1"), ("7", "8"), ("EU", "NA")])
+@pytest.mark.parametrize("unit", [1, 0.5])
+def test_labels_stay_distinct_strata(labels, unit):
+    rows = [f"{label},2,{unit * value}\n" for label in labels for value in range(10)]
+    Path("a.csv").write_text("s,w,y\n" + "".join(rows))
+    assert records("mean a.csv y --strata s --weights w")[0]["df"] == 18
+    assert tuple(row["term"] for row in records("mean a.csv y --by s --weights w")) == labels
+
+
+def test_conditions_add_up_and_single_precision_values_equal_what_is_typed():
+    frame = pd.DataFrame({"x": np.float32([0.1, 0.2, 99.9, 0.3, 0.5]), "w": 2})
+    frame.to_stata("a.dta", write_index=False)
+    (found,) = records("mean a.dta x --weights w --na x=99.9 --where 'x > 0.1' --where 'x < 0.5'")
+    assert (found["n"], found["estimate"]) == (2, pytest.approx(0.25))
+
+
+def test_missing_codes_apply_to_the_population_too():
+    done = run("total example:apistrat api00 --aux meals --population example:apipop --na meals=3")
+    assert "In the population: Column 'meals' has" in done.stderr
 
 
 def test_output_is_whole_or_absent(monkeypatch):

@@ -157,3 +157,16 @@ def test_an_exact_relation_has_standard_error_zero():
         check_names=False,
         atol=1e-8,
     )
+
+
+def test_groups_say_what_their_terms_do_not_show():
+    design = psr.datasets.design("apistrat")
+    design = design.update(g=lambda data: np.where(data.stype == "E", 0, data.snum % 2))
+    fits = psr.svyby("api00 ~ stype", "~g", design, psr.svyrankreg)
+    assert (
+        "In group '1': These rows have no 'E' in 'stype', so its terms compare with 'H'."
+        in fits.notes
+    )
+    tests = psr.svyby("api00 ~ stype", "~awards", design, psr.svyranktest, ties="midrank")
+    alone = psr.svyranktest("api00 ~ stype", design.subset("awards == 'No'"), ties="midrank")
+    assert f"p = {alone.p_value:.4g}" in tests.notes[0]

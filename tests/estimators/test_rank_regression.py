@@ -336,3 +336,22 @@ def test_mistakes(formula, domain, options, message):
     design = STRATIFIED.subset(domain) if domain else STRATIFIED
     with pytest.raises(errors.SurveyError, match=message):
         psr.svyranktotal(formula, design, **{"population": POPULATION} | options)
+
+
+def test_scores_at_the_mid_rank_would_jump_where_ours_do_not():
+    shares, scores = np.array([0.1, 0.25, 0.65]), BUILT_IN["normal"]
+
+    def both(gap):
+        residuals = np.array([1.0, 1.0 + gap, 0.0])
+        midranks = (1 + np.sign(residuals[:, None] - residuals) @ shares) / 2
+        at_midrank = stats.norm.ppf(midranks)
+        centred = at_midrank - shares @ at_midrank
+        return np.array([shares * centred, scores.weighted(residuals, shares)]) @ residuals
+
+    at_the_midrank, ours = np.abs(both(1e-9) - both(-1e-9))
+    assert at_the_midrank > 1e-3 > 1e-8 > ours
+
+
+def test_the_model_s_variance_is_one_column():
+    with pytest.raises(errors.OptionError, match="one column"):
+        psr.svygreg("api00 ~ api99", psr.datasets.design("apisrs"), [6194, 4e6], sigma2="~ell + pw")

@@ -61,6 +61,7 @@ SAME = {
     "title": "Schools survey, 2020\n\n" + PLAIN,
     "padded title": "Schools survey,,\n,,\n" + PLAIN,
     "wide title": "Schools, by region, weighted\n\n" + PLAIN,
+    "title with a year": "Survey,,\nYear,2020,Wave 3\n,,\n" + PLAIN,
     "comments": "# made, by, hand\n" + PLAIN,
     "empty rows": PLAIN.replace("\nNord", "\n\n,,\nNord") + "\n,,\n",
     "spaces": PLAIN.replace(",", " , "),
@@ -86,6 +87,9 @@ def test_ordinary_forms_read_alike(read, form):
     [
         (PLAIN.encode("cp1252"), "read as cp1252: 'Süd"),
         (PLAIN + "\nSource: the ministry\n", "1 row of notes"),
+        (PLAIN + "Source: the ministry, 2020\n* provisional\n", "2 rows of notes"),
+        (PLAIN + ",,\nNotes,,\n1. Weighted data,,\n", "2 rows of notes"),
+        (PLAIN.replace(",", ";").replace(".", ",") + "\nQuelle: Amt, 2020\n", "1 row of notes"),
     ],
 )
 def test_a_guess_is_announced(read, content, warning):
@@ -99,10 +103,10 @@ REFUSED = {
     "x,y\n": "no rows",
     "1,2\n3,4\n": "No row of column names",
     "a,1,2\nb,3,4\nc,5,6\n": "No row of column names",
-    'x,y\n1,"1,234"\n2,"5,678"\n': "'1,234' in line 2 of column 'y' is ambiguous.*--decimal",
+    'x,y\n1,"1,234"\n2,"5,678"\n': "'1,234' in line 2 of column 'y' is ambiguous.*decimal=",
     "x;y\n1;1.234\n2;15\n": "'1.234' in line 2 .* ambiguous",
     'x,y\n1,2.5\n2,"3,5"\n': "'3,5' in line 3, which is no number",
-    "x,d\n1,03/04/2020\n2,05/06/2020\n": "'03/04/2020' in column 'd' is ambiguous.*--dates",
+    "x,d\n1,03/04/2020\n2,05/06/2020\n": "'03/04/2020' in column 'd' is ambiguous.*dates=",
     "x,d\n1,13/04/2020\n2,05/16/2020\n": "mixes day-first and month-first",
     "x,d\n1,2020-02-30\n2,2020-01-01\n": "'2020-02-30' in line 2, which is not a possible date",
     "x,d\n1,2020-13-01\n2,2020-01-01\n": "'2020-13-01' in line 2, which is not a possible date",
@@ -114,6 +118,13 @@ REFUSED = {
     "x,y,z\n1,2,3\n1,2,3\n1,2,3\n4,5,6,7\n8,9\n": "Line 5 has 4 cells",
     'x,y\n1,a\n2,"b\n3,c\n': "line 3 is never closed",
     "g,y\na,1\nb,2\nTotal,3\n": "row of totals.*footer=1",
+    "g,y\na,1\nb,2\nTotal (all regions),3\n": "row of totals",
+    "g,y\na,1\nb,2\n\n,3\n": "row of totals",
+    "g,y\nOhio,1\nNew Yo": "Line 3 has 1 cell",
+    "id,income\n1,12,500\n2,31,250\n": "Line 2 has 3 cells",
+    'w,choices\n1.234,"1,2"\n2.345,"2,3"\n': "'1.234' in line 2 .* ambiguous",
+    "x y\n1 200\n3 400\n": "separated by spaces",
+    "Income, by age, 2020 survey\nid,y,w\n1,2,3\n2,3,4\n": "--skip",
     "<!DOCTYPE html><p>Not found, sorry</p>": "not a table",
     b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR": "not a table",
     PLAIN.encode() + b"S\xfcd,1,2\n": "UTF-8, but for line 5",
@@ -132,7 +143,12 @@ def test_what_is_unclear_or_broken_is_refused_by_name(read, content, message):
 def test_options_settle_what_is_ambiguous(read):
     assert read('x,y\n1,"1,234"\n', "y", decimal=",") == {"y": [1.234]}
     assert read('x,y\n1,"1,234"\n', "y", decimal=".") == {"y": [1234]}
-    assert read("x;y\n0,5;1.234\n1;15\n", "y") == {"y": [1234, 15]}
+    with pytest.warns(errors.SurveyWarning, match="read as thousands"):
+        assert read("x;y\n0,5;1.234\n1;15\n", "y") == {"y": [1234, 15]}
+    assert read("y;w\n1,5;1\n99,9;1\n", na={"y": ["99,9"]})["y"] == [1.5, None]
+    assert read("x,y\n0,1\n2,7\n", na=0) == read("x,y\n0,1\n2,7\n", na=np.array([0, 9]))
+    assert read("x,y\n0,1\n2,7\n", na=0)["x"] == [None, 2]
+    assert read('"x" "y"\n"1" 5 7\n"2" 6 8\n', "y", sep=" ") == {"y": [7, 8]}
     assert read("y\n1,5\n2,25\n") == {"y": [1.5, 2.25]}
     assert read("g,y\na,1\nTotal,1\n", footer=1) == {"g": ["a"], "y": [1]}
     assert read("g,y\na,1\nTotal,1\n", footer=0)["g"] == ["a", "Total"]
@@ -151,6 +167,7 @@ def test_options_settle_what_is_ambiguous(read):
         ("03.04.2020", "13.04.2020", {}),
         ("03APR2020", "13-Apr-2020", {}),
         ('"April 3, 2020"', "2020-04-13T00:00:00Z", {}),
+        ("04.03.2020", "2020-04-13", {"dates": "mdy"}),
         ("03/04/2020", "2020-04-13", {"dates": "dmy"}),
     ],
 )
@@ -164,6 +181,7 @@ def test_labels_stay_distinct(read):
         assert read("s,y\n01,5\n1,6\n")["s"] == ["01", "1"]
     assert read("s,y\n01,5\n02,6\n")["s"] == [1, 2]
     assert read("s,y\n01,5\nNA,6\n", text=["s"])["s"] == ["01", "NA"]
+    assert read("s,y\n" + "01,5.5\n02,6\n" * 9, text=["s"])["s"] == ["01", "02"] * 9
     with pytest.warns(errors.SurveyWarning, match="read as a label"):
         assert read("s,y\nEU,5\nNA,6\n")["s"] == ["EU", "NA"]
     with pytest.warns(errors.SurveyWarning, match="read as missing"):
@@ -195,6 +213,31 @@ def test_columns_match_in_another_case_and_unwanted_ones_are_not_judged(read):
         read(content, "junks")
 
 
+@pytest.mark.parametrize(
+    ("content", "columns", "expected"),
+    [
+        ("Income, by age\nid,y\n1,2\n3,4\n", ["y"], {"y": [2, 4]}),
+        ("My survey\ny\n2\n4\n", ["y"], {"y": [2, 4]}),
+        ("a note\n" * 12 + "x,y\n1,2\n3,4\n", [], {"x": [1, 3], "y": [2, 4]}),
+        (
+            "Title\nx,y\n1,\n2,2\n3,\n4,\n5,\n",
+            [],
+            {"x": [1, 2, 3, 4, 5], "y": [None, 2, None, None, None]},
+        ),
+        ("x,y\n\n1,NA\n2,30\n", [], {"x": [1, 2], "y": [None, 30]}),
+        ("# of kids,<y>\n1,10\n2,30\n", [], {"# of kids": [1, 2], "<y>": [10, 30]}),
+        ("x,y,,\n1,2,3,4\n", [], {"x": [1], "y": [2], "column3": [3], "column4": [4]}),
+        ("x;y, EUR\n1;2,5\n2;3,5\n", [], {"x": [1, 2], "y, EUR": [2.5, 3.5]}),
+        ("x,y\n1,a;b\n2,c;d\n", [], {"x": [1, 2], "y": ["a;b", "c;d"]}),
+        ("g,y\nNew York,1\nOhio,2\nNew York,\n", ["g"], {"g": ["New York", "Ohio", "New York"]}),
+        ('w,brands\n1.234,"1,2"\n2.345,none\n', ["w"], {"w": [1.234, 2.345]}),
+        ("s,y\n" + "TRUE,1\nFALSE,2\n" * 5, ["s"], {"s": [True, False] * 5}),
+    ],
+)
+def test_tables_that_invite_a_wrong_guess(read, content, columns, expected):
+    assert read(content, *columns) == expected
+
+
 def test_row_names_from_r_do_not_shift_the_columns(read):
     assert read('"x","y"\n"1",5,7\n"2",6,8\n', "x", "y") == {"x": [5, 6], "y": [7, 8]}
     assert read('"","x"\n"1",5\n"2",6\n', "x") == {"x": [5, 6]}
@@ -217,6 +260,7 @@ def test_unpacking_stops_at_the_limit(read, monkeypatch):
             read(packed)
 
 
+@pytest.mark.filterwarnings("ignore:.*was read as thousands")
 @pytest.mark.parametrize("seed", range(150))
 def test_random_tables_in_random_dialects(read, seed):
     rng = np.random.default_rng(seed)
@@ -253,4 +297,7 @@ def test_random_tables_in_random_dialects(read, seed):
         writer.writerows(
             [list(map(written, table, row))] + [[]] * (seed % 5 == 0 and rng.random() < 0.1)
         )
-    assert read(text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16"]))) == table
+    # Between commas, 1.234 is ambiguous even if another column has decimal commas.
+    options = {"decimal": ","} if sep == decimal and grouped else {}
+    content = text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16"]))
+    assert read(content, **options) == table

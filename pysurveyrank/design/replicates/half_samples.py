@@ -23,6 +23,17 @@ def half_samples(stage: Stage, rho: float, *, mse: bool) -> Replication:
             f"{counted(stage.sample_size[stratum], 'PSU')}. "
             'Merge PSUs or strata, or use type="JKn".'
         )
+    notes = []
+    if ((stage.sample_size > 2) & ~stage.certain).any():
+        if stage.has_empty_units:
+            raise DesignError(
+                "R's subset dropped PSUs, so they cannot be paired as in the whole sample. "
+                "Load the whole design, and take the subset here."
+            )
+        notes.append(
+            "Strata with more than two PSUs were split into pairs in the order of the rows, which "
+            "understates the variance if the rows are sorted by a related variable."
+        )
     order = np.argsort(stage.stratum_of_unit, kind="stable")
     paired = order[~stage.certain[stage.stratum_of_unit[order]]]
     signs = hadamard(len(paired) // 2 + 1)[1 : len(paired) // 2 + 1]
@@ -31,7 +42,9 @@ def half_samples(stage: Stage, rho: float, *, mse: bool) -> Replication:
     factors[paired[0::2]] += (1 - rho) * signs
     factors[paired[1::2]] -= (1 - rho) * signs
     weights, scale = StoredWeights(factors, stage.unit), 1 / (count * (1 - rho) ** 2)
-    return Replication("Fay" if rho else "BRR", weights, scale, np.ones(count), mse, rho or None)
+    return Replication(
+        "Fay" if rho else "BRR", weights, scale, np.ones(count), mse, rho or None, tuple(notes)
+    )
 
 
 def hadamard(at_least: int) -> Floats:

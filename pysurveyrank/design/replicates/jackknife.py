@@ -95,6 +95,11 @@ def jackknife(sampling: Sampling, *, mse: bool = True) -> Replication:
     if len(lonely):
         if sampling.lonely_psu == "fail":
             raise stage.lonely_error(int(stage.lonely.argmax()), 1)
+        if sampling.lonely_psu in ("adjust", "average") and stage.has_empty_units:
+            raise DesignError(
+                f'The jackknife with lonely_psu="{sampling.lonely_psu}" needs all the strata, and '
+                "R's subset may have dropped some. Load the whole design, and take the subset here."
+            )
         notes = (*notes, lonely_note(stage, stage.lonely, 1, sampling.lonely_psu))
         deleted = np.concatenate([deleted, adjusted])
         rscales = np.concatenate([rscales, np.full(len(adjusted), (strata - 1) / strata)])

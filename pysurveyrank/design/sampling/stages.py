@@ -58,6 +58,11 @@ class Stage:
         """Whether there are no clusters, so that rows need no adding up."""
         return bool(np.array_equal(self.unit, np.arange(len(self.stratum_of_unit))))
 
+    @property
+    def has_empty_units(self) -> bool:
+        """Whether R's ``subset`` dropped some of the units."""
+        return int(self.unit.max()) + 1 < len(self.stratum_of_unit)
+
     @cached_property
     def first_rows(self) -> Integers:
         """The first row of each unit that has rows. Units are numbered in that order."""

@@ -106,7 +106,9 @@ def _model_variance(given: Any, sample: Sample, known: Auxiliary) -> Floats | No
         return None
     table = sample.design._table
     if isinstance(given, str):
-        (column,) = variables(given, table)[:1]
+        column, *others = variables(given, table)
+        if others:
+            raise OptionError('The model\'s variance is one column. For a sum, write "~I(a + b)".')
         values = numeric(column.evaluate(table, sample.rows))
     elif np.shape(given) == (len(known.names),) and not isinstance(given, pd.Series):
         values = known.matrix @ np.asarray(given, dtype=float)

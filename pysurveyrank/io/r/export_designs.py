@@ -124,6 +124,7 @@ def replicate_matrix(weights: ReplicateWeights, rows: Rows) -> Floats:
 
 def _replicated(design: ReplicateDesign) -> Any:
     replication, rows = design._replication, design._rows
+    matrix = replicate_matrix(replication.weights, rows)
     stated = {"set-by-user": True} if design._stated_degf is not None else None
     parts = {
         "type": replication.type,
@@ -134,7 +135,11 @@ def _replicated(design: ReplicateDesign) -> Any:
         "combined.weights": True,
         "variables": _variables(design, rows),
         "pweights": take(design._weights, rows),
-        "repweights": replicate_matrix(replication.weights, rows),
+        # In the compressed form, since R's calibrate fails on a plain matrix by default.
+        "repweights": to_object(
+            {"weights": matrix, "index": np.arange(1, len(matrix) + 1)},
+            {"class": ["repweights_compressed", "repweights"]},
+        ),
         "degf": to_object(float(design.degf()), stated),
         "mse": replication.mse,
     }

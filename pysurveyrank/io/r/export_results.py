@@ -39,6 +39,9 @@ def _grouped(estimate: GroupedEstimate) -> RObject:
     covariance = np.pad(estimate._covariance, (0, 1), constant_values=np.nan)[np.ix_(at, at)]
     error_names = ["se"] if len(names) == 1 else [f"se.{name}" for name in names]
     numbers = pd.DataFrame(np.vstack([values, errors]).T, columns=[*names, *error_names])
+    if has_effects := hasattr(estimate, "deff"):
+        effects = np.append(estimate.deff, np.nan)[at].reshape(len(names), -1)
+        numbers[[f"DEff.{name}" for name in names]] = effects.T
     terms = [
         f"{group}:{name}" if len(names) > 1 else group for name in names for group in groups.index
     ]
@@ -46,7 +49,7 @@ def _grouped(estimate: GroupedEstimate) -> RObject:
         "margins": np.arange(1, groups.shape[1] + 1),
         "nstats": float(len(names)),
         "vars": 1,
-        "deffs": False,
+        "deffs": has_effects,
         "statistic": estimate.title,
         "variables": names,
         "vartype": "se",

@@ -85,7 +85,8 @@ def _nullable(values: Any, missing: Any) -> pd.Series:
 
 def _factor(column: RObject) -> pd.Series:
     # addNA() makes a level of NA, which R then counts as a category.
-    levels = ["NA" if level is None else level for level in column.attribute("levels")]
+    given = column.attribute("levels")
+    levels = [("<NA>" if "NA" in given else "NA") if level is None else level for level in given]
     position, distinct = pd.factorize(np.array(levels, dtype=object))
     codes = np.append(-1, position)[np.where(column.values == NA_INTEGER, 0, column.values)]
     return pd.Series(pd.Categorical.from_codes(codes, list(distinct), "ordered" in column.classes))

@@ -1,7 +1,8 @@
 """Decide what a column of cells holds, and never drop what does not fit."""
 
 import re
-from collections.abc import Callable
+import shlex
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from pysurveyrank.errors import FileError, warn
 from pysurveyrank.io.request import Wanted, folded
 from pysurveyrank.io.text.dates import date_parts, read_dates
 from pysurveyrank.io.text.numbers import Number, decimal_marks, read_number
-from pysurveyrank.variables.columns import is_category, level_name
+from pysurveyrank.variables.columns import level_name
 
 #: Missing in a column of any kind, but for "NA" among codes such as "EU".
 MISSING = ("", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>")
@@ -41,14 +42,22 @@ class Conventions:
 
 def interpreted(cells: pd.Series, item: Wanted, conventions: Conventions) -> pd.Series:
     """Give numbers, dates, booleans or text. A cell is text, or a spreadsheet's own number."""
-    if is_category(cells):
-        codes, distinct = cells.cat.codes.to_numpy(), cells.cat.categories
-    else:
-        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     if len(distinct) > GLANCE and _is_clean_text(distinct):
-        return cells.astype(distinct.dtype)
+        return cells
     values = [value.strip() if isinstance(value, str) else value for value in distinct.tolist()]
     return _Column(item, codes, values, conventions).read()
+
+
+def column_marks(texts: Iterable[str]) -> set[str] | None:
+    """Give the decimal marks that a column shows beyond doubt; None if it is not all numbers."""
+    numbers = []
+    for text in map(str.strip, texts):
+        if text not in MISSING:
+            if (number := read_number(text)) is None:
+                return None
+            numbers.append(number)
+    return decimal_marks(numbers)
 
 
 def _is_clean_text(distinct: pd.Index) -> bool:
@@ -96,7 +105,7 @@ class _Column:
 
     def _rows(self, values: dict[int, Any], dtype: Any) -> pd.Series:
         distinct = pd.Series([values.get(at) for at in range(len(self.values))], dtype=dtype)
-        return pd.Series(distinct.array.take(self.codes), dtype=distinct.dtype, copy=False)
+        return distinct.take(self.codes).reset_index(drop=True)
 
     def _quoted(self, at: int) -> str:
         return f"{self.values[at]!r} in {self.style.place(int(np.argmax(self.codes == at)))}"
@@ -128,23 +137,29 @@ class _Column:
 
     def _decimal_mark(self, numbers: dict[int, Number]) -> str:
         style, own = self.style, decimal_marks(numbers.values())
-        mark = style.decimal or (own.pop() if len(own) == 1 else style.usual_decimal)
+        mark = style.decimal or (own.pop() if len(own) == 1 else None)
         unclear = [at for at, number in numbers.items() if number.is_ambiguous]
-        if style.dot_is_decimal:
-            unclear = [at for at in unclear if "," in self.values[at]]
-        if mark is None and unclear:
-            raise FileError(
-                f"{self._quoted(unclear[0])} of column {self.item.name!r} is ambiguous: its "
-                'mark may set off decimals or thousands. Name the decimal mark, with decimal="." '
-                'or "," (--decimal).'
-            )
-        mark = mark or "."
+        mark = mark or (self._borrowed_mark(unclear) if unclear else ".")
         for at, number in numbers.items():
             if mark not in number.readings:
                 raise FileError(
                     f"Column {self.item.name!r} holds {self._quoted(at)}, which is no number if "
                     f"{mark!r} is the decimal mark. Write the column's numbers in one way."
                 )
+        return mark
+
+    def _borrowed_mark(self, unclear: list[int]) -> str:
+        """Go by the other columns, where this one's own numbers can be read either way."""
+        style, mark = self.style, self.style.usual_decimal
+        has_comma = any("," in self.values[at] for at in unclear)
+        if style.dot_is_decimal and not has_comma:
+            mark = None if mark == "," else "."
+        example = f"{self._quoted(unclear[0])} of column {self.item.name!r}"
+        remedy = 'Name the decimal mark, with decimal="." or decimal=",".'
+        if mark is None:
+            raise FileError(f"{example} is ambiguous: it may have decimals or thousands. {remedy}")
+        if mark not in self.values[unclear[0]] and not style.dot_is_decimal:
+            warn(f"{example} was read as thousands, going by the other columns. If wrong: {remedy}")
         return mark
 
     def _two_spellings(self, values: dict[int, int | float]) -> tuple[int, int] | None:
@@ -177,12 +192,13 @@ class _Column:
         rows = np.bincount(self.codes)
         if len(fitting) <= len(strays) and rows[fitting].sum() < rows[strays].sum():
             return
-        name = self.item.name
+        name, code = self.item.name, shlex.quote(f"{self.item.name}={self.values[strays[0]]}")
         message = (
             f"Column {name!r} holds {kind}, but also {self._quoted(strays[0])}. Correct it, name "
-            f"it as missing with na (--na {name}={self.values[strays[0]]}), or read the column as "
-            "labels with text (--text)."
+            f"it as missing with na (--na {code}), or read the column as labels with text (--text)."
         )
+        if strays == [0]:
+            message += " If that row is the header, count the rows above it with skip (--skip)."
         if len(strays) <= MOST_STRAYS:
             raise FileError(message)
         warn(f"{message} It has many such values, so it was read as labels.")

@@ -21,7 +21,7 @@ _FORMS = [
     for form in (
         r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
         rf"(?P<first>\d\d?)(?P<mark>[-/])(?P<second>\d\d?)(?P=mark){_YEAR}",
-        r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})",
+        r"(?P<first>\d\d?)(?P<mark>\.)(?P<second>\d\d?)\.(?P<year>\d{4})",
         rf"(?P<day>\d\d?)[- ]?{_NAME}[- ]?{_YEAR}",
         rf"{_NAME} (?P<day>\d\d?),? {_YEAR}",
     )
@@ -74,9 +74,10 @@ def _day_order(numbered: dict[str, dict[str, str]], name: str) -> str:
     ]
     if len(orders) > 1:
         raise FileError(f"Column {name!r} mixes day-first and month-first dates. Make them agree.")
-    if unclear and not orders:
+    # With dots, the day comes first wherever they are used.
+    if not orders and (unclear := [text for text in unclear if numbered[text]["mark"] != "."]):
         raise FileError(
             f"The date {unclear[0]!r} in column {name!r} is ambiguous. Say whether the day or the "
-            'month comes first, with dates="dmy" or "mdy" (--dates).'
+            'month comes first, with dates="dmy" or dates="mdy".'
         )
     return orders.pop() if orders else "dmy"

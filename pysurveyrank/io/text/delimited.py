@@ -11,10 +11,9 @@ import pandas as pd
 from pysurveyrank.io.request import Request, Wanted, assembled
 from pysurveyrank.io.source import Content
 from pysurveyrank.io.text import layout, rows
-from pysurveyrank.io.text.cells import MISSING, Conventions, interpreted
+from pysurveyrank.io.text.cells import MISSING, Conventions, column_marks, interpreted
 from pysurveyrank.io.text.dialect import Body, find_body
 from pysurveyrank.io.text.encoding import as_utf8
-from pysurveyrank.io.text.numbers import decimal_marks, read_number
 from pysurveyrank.kernels import threads
 
 #: Each thread parses this many bytes at a time.
@@ -24,33 +23,34 @@ _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
-#: For each column to parse: "category" or str, or None for numbers.
-Types = dict[int, object]
-
-
 def read_delimited(content: Content, request: Request) -> pd.DataFrame:
     """Read a table of separated values."""
     body = find_body(as_utf8(content, request.encoding), request)
     wanted = request.wanted(layout.column_names(body.header))
-    marks = decimal_marks(map(read_number, {cell for row in body.sample for cell in row}))
-    decimal = request.decimal or (next(iter(marks)) if len(marks) == 1 else None)
-    # Where the file leaves the mark open, pandas may be trusted with whole numbers only.
-    trusted = decimal or ("." if body.sep == "," and not marks else None)
-    types = {item.position: _likely_type(item, body) for item in wanted}
+    sampled = [
+        column_marks({row[at] for row in body.sample if at < len(row)})
+        for at in range(len(body.header))
+    ]
+    marks: set[str] = set().union(*filter(None, sampled))
+    decimal = request.decimal or ("," if marks == {","} else ".")
+    is_conventional = body.sep == "," and "," not in marks
+    # Where a column leaves the mark open, pandas may be trusted with its whole numbers only.
+    numeric = {
+        item.position: bool(request.decimal) or is_conventional or own == {decimal}
+        for item in wanted
+        if (own := sampled[item.position]) is not None and not (item.is_text or item.is_label)
+    }
+    positions = {item.position for item in wanted}
 
     line: Callable[[int], int] = partial(rows.line_of, body)
-    if (found := _parse(body, types, trusted, is_regular=False)) is None:
+    if (found := _parse(body, positions, numeric, decimal, is_regular=False)) is None:
         body, lines = rows.regular(body)
-        found, line = _parse(body, types, trusted, is_regular=True), lines.__getitem__
+        found, line = _parse(body, positions, numeric, decimal, is_regular=True), lines.__getitem__
     assert found is not None
-    again: Types = dict.fromkeys(types.keys() - found.keys(), str)
-    if again:
-        types |= again
-        found |= _parse(body, again, None, is_regular=True) or {}
-
-    if not marks:
-        texts = (text for at in types if types[at] for text in found[at].unique()[:100_000])
-        marks = decimal_marks(read_number(text.strip()) for text in texts)
+    settled = found.keys() & numeric.keys()
+    if again := positions - found.keys():
+        found |= _parse(body, again, {}, decimal, is_regular=True) or {}
+        marks = marks.union(*(column_marks(found[at].unique()[:100_000]) or () for at in again))
     usual = next(iter(marks)) if len(marks) == 1 else None
     style = Conventions(
         request.decimal, usual, request.dates, lambda row: f"line {line(row)}", body.sep == ","
@@ -58,7 +58,7 @@ def read_delimited(content: Content, request: Request) -> pd.DataFrame:
 
     def column(item: Wanted) -> pd.Series:
         cells = found[item.position]
-        return interpreted(cells, item, style) if types[item.position] else cells
+        return cells if item.position in settled else interpreted(cells, item, style)
 
     frame = assembled(wanted, map(column, wanted))
     # A separator at the end of each line makes a column with no name and no values.
@@ -69,18 +69,13 @@ def read_delimited(content: Content, request: Request) -> pd.DataFrame:
     return frame if all(kept) or request.columns is not None else frame.loc[:, kept]
 
 
-def _likely_type(item: Wanted, body: Body) -> object:
-    cells = {row[item.position] for row in body.sample if item.position < len(row)}
-    is_numeric = all(cell in MISSING or read_number(cell) for cell in cells)
-    if is_numeric and not (item.is_text or item.is_label):
-        return None
-    return "category" if item.is_label or len(cells) < len(body.sample) / 2 else str
-
-
 def _parse(
-    body: Body, types: Types, decimal: str | None, *, is_regular: bool
+    body: Body, positions: set[int], numeric: dict[int, bool], decimal: str, *, is_regular: bool
 ) -> dict[int, pd.Series] | None:
-    """Give the columns, less numbers that need a closer look. None if a row is irregular."""
+    """Give the columns, less numbers that need a closer look. None if a row is irregular.
+
+    ``numeric`` has the columns to try as numbers, and says whether each may have decimals.
+    """
 
     def parse(part: Body) -> dict[int, pd.Series] | None:
         if (census := rows.census(part)) is None and not is_regular:
@@ -90,12 +85,12 @@ def _parse(
             sep=body.sep,
             header=None,
             names=range(len(body.header)),
-            usecols=sorted(types),
+            usecols=sorted(positions),
             index_col=False,
-            dtype={at: kind for at, kind in types.items() if kind},
+            dtype=dict.fromkeys(positions - numeric.keys(), str),
             keep_default_na=False,
-            na_values={at: MISSING for at, kind in types.items() if not kind},
-            decimal=decimal or ".",
+            na_values=dict.fromkeys(numeric, MISSING),
+            decimal=decimal,
             skipinitialspace=census is None or census.has_spaces,
             **_EXACT,
         )
@@ -103,9 +98,9 @@ def _parse(
             return None
         return {
             at: table[at]
-            for at in types
-            if types[at]
-            or (census and at not in census.zero_padded and _is_settled(table[at], decimal))
+            for at in positions
+            if at not in numeric
+            or (census and at not in census.zero_padded and _is_settled(table[at], numeric[at]))
         }
 
     try:
@@ -118,21 +113,17 @@ def _parse(
     parts = [part for part in found if part is not None]
     if len(parts) < len(found):
         return None
-    settled = [at for at in types if all(at in part for part in parts)]
-    joined = threads.each(lambda at: _joined([part.pop(at) for part in parts]), settled, body.end)
+    settled = [at for at in positions if all(at in part for part in parts)]
+    joined = threads.each(
+        lambda at: pd.concat([part.pop(at) for part in parts], ignore_index=True), settled, body.end
+    )
     return dict(zip(settled, joined, strict=True))
 
 
-def _is_settled(column: pd.Series, decimal: str | None) -> bool:
+def _is_settled(column: pd.Series, with_decimals: bool) -> bool:
     if column.dtype.kind != "f":
         return bool(column.dtype.kind == "i")
     values = column.to_numpy()
     # Past 2⁵³ a float cannot tell two identifiers apart.
     are_identifiers = np.fmax.reduce(values) >= 2**53 and (column.dropna() % 1 == 0).all()
-    return decimal is not None and not are_identifiers
-
-
-def _joined(parts: list[pd.Series]) -> pd.Series:
-    if isinstance(parts[0].dtype, pd.CategoricalDtype):
-        return pd.Series(pd.api.types.union_categoricals(parts))
-    return pd.concat(parts, ignore_index=True)
+    return with_decimals and not are_identifiers

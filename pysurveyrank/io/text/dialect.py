@@ -4,15 +4,17 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from pysurveyrank.errors import FileError
 from pysurveyrank.io.request import Request
 from pysurveyrank.io.source import Content
 from pysurveyrank.io.text import layout
 from pysurveyrank.io.text.encoding import NOT_A_TABLE
+from pysurveyrank.io.text.footer import footer_rows
 
 #: Where two fit equally well the earlier wins, since commas also occur inside values.
 SEPARATORS = "\t;|,"
@@ -53,7 +55,7 @@ def find_body(content: Content, request: Request) -> Body:
     ):
         content = bytes(content).replace(b"\r", b"\n")
     start = 3 * (content[:3] == b"\xef\xbb\xbf")
-    if re.match(rb"\s*(<[!?a-zA-Z]|\{\s*\"|\[\s*[{\[]|%PDF)", content[start : start + 100]):
+    if re.match(rb"\s*(<[!?]|<html|<table|\{\s*\"|\[\s*[{\[]|%PDF)", content[start : start + 100]):
         raise FileError(NOT_A_TABLE)
     sep, line = request.sep, request.skip or 0
     if hint := re.match(rb'"?sep=([ -~\t])"?\r?\n', content[start : start + 10]):
@@ -62,24 +64,22 @@ def find_body(content: Content, request: Request) -> Body:
     head = content[start : _after_lines(content, start, layout.GLANCE)].decode()
     if not head.strip():
         raise FileError("The file is empty.")
-    sep = sep or _separator(head, starts_with_header=request.skip is not None)
+    sep = sep or _separator(head, request)
     rows, lines = zip(*records(head, sep), strict=True)
-    at = (
-        layout.header_row(rows)
-        if request.skip is None
-        else next(i for i, r in enumerate(rows) if r)
-    )
-    if at is None:
+    if (at := _header_row(rows, request)) is None:
         raise layout.no_header()
     header, sample = rows[at], [row for row in rows[at + 1 :] if any(row)]
+    # R's write.table gives the row names no cell in the header, and puts them in quotes.
+    below = head.split("\n")[lines[at] - 1 : lines[at] + 1]
+    is_quoted = all(text.startswith('"') for text in below)
     if (
-        sample
+        is_quoted
+        and sample
         and all(len(row) == len(header) + 1 for row in sample)
         and all(row[-1] for row in sample[:1])
-        and _are_row_names(sample)
     ):
         header = ["", *header]
-    if request.skip is None:
+    if request.skip is None and layout.row_naming([header], request.columns) is None:
         layout.check_header(header, sample)
     start = _after_lines(content, start, lines[at])
     end = _end(content, start, sep, len(header), request.footer)
@@ -88,8 +88,10 @@ def find_body(content: Content, request: Request) -> Body:
     return Body(content, start, end, line + lines[at] + 1, sep, header, sample)
 
 
-def _are_row_names(sample: list[list[str]]) -> bool:
-    return len({row[0] for row in sample}) == len(sample)
+def _header_row(rows: Sequence[layout.Row], request: Request) -> int | None:
+    if request.skip is None:
+        return layout.header_row(rows, request.columns)
+    return next((at for at, row in enumerate(rows) if any(row)), None)
 
 
 def _after_lines(content: Content, start: int, count: int) -> int:
@@ -100,21 +102,47 @@ def _after_lines(content: Content, start: int, count: int) -> int:
     return start
 
 
-def _separator(head: str, *, starts_with_header: bool) -> str:
-    """Choose the one that splits most rows into the same number of cells, under a header."""
-
-    def agreement(sep: str) -> float:
-        try:
-            rows = [row for row, _ in records(head, sep) if any(row)]
-        except FileError:
-            return 0
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        at = None if not widths else 0 if starts_with_header else layout.header_row(rows)
-        return 0 if at is None or len(rows[at]) < 2 else max(widths.values()) / len(rows)
-
-    best = max(SEPARATORS, key=agreement)
+def _separator(head: str, request: Request) -> str:
+    """Choose one that splits the header, and most rows into the same number of cells."""
+    fits = {sep: fit for sep in SEPARATORS if (fit := _fit(head, sep, request))}
+    if fits:
+        best = max(fits.values())
+        return next(
+            sep
+            for sep, fit in fits.items()
+            if fit.has_names == best.has_names
+            and fit.share >= best.share / 2
+            and fit.line <= best.line
+        )
+    spaced = _fit(head, " ", request)
+    if spaced and spaced.share > 0.6 and re.search(r'\n.*(\d"? "?-?\d|" ")', head):
+        raise FileError(
+            'The columns seem to be separated by spaces. If so, pass sep=" "; if there is only '
+            'one column, pass sep="tab".'
+        )
     # A single column may hold commas, as in 1,5, but hardly a tab.
-    return best if agreement(best) or head.partition("\n")[0].count(",") else "\t"
+    return "," if "," in head.partition("\n")[0] else "\t"
+
+
+class _Fit(NamedTuple):
+    has_names: bool
+    #: Of the rows, those with the commonest number of cells.
+    share: float
+    #: The header's.
+    line: int
+
+
+def _fit(head: str, sep: str, request: Request) -> _Fit | None:
+    try:
+        rows, lines = zip(*records(head, sep), strict=True)
+    except FileError:
+        return None
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    at = _header_row(rows, request) if widths else None
+    if at is None or len(rows[at]) < 2:
+        return None
+    has_names = layout.row_naming([rows[at]], request.columns) is not None
+    return _Fit(has_names, max(widths.values()) / sum(map(any, rows)), lines[at])
 
 
 def _end(content: Content, start: int, sep: str, width: int, footer: int | None) -> int:
@@ -127,6 +155,6 @@ def _end(content: Content, start: int, sep: str, width: int, footer: int | None)
     rows = [next(records(line, sep), ([], 0))[0] for line in lines]
     # The last line of a quoted cell is no footnote.
     rows = [
-        ["", "."] if line.count('"') % 2 else row for line, row in zip(lines, rows, strict=True)
+        [".", "."] if line.count('"') % 2 else row for line, row in zip(lines, rows, strict=True)
     ]
-    return ends[-1 - layout.footer_rows(rows, width, footer)]
+    return ends[-1 - footer_rows(rows, width, footer)]

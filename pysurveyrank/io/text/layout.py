@@ -1,11 +1,11 @@
-"""Where a table lies among titles and footnotes."""
+"""Where a table starts, below any titles."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from pysurveyrank.errors import FileError, counted, warn
+from pysurveyrank.errors import FileError
+from pysurveyrank.io.request import folded
 from pysurveyrank.io.text.dates import date_parts
 from pysurveyrank.io.text.numbers import read_number
 
@@ -14,7 +14,6 @@ Row: TypeAlias = Sequence[str]
 
 #: The header is looked for among so many rows, and footnotes among as many at the end.
 GLANCE = 200
-_TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe|gesamt", re.IGNORECASE)
 
 
 def is_value(cell: str) -> bool:
@@ -26,34 +25,48 @@ def _filled(row: Row) -> set[int]:
     return {at for at, cell in enumerate(row) if cell}
 
 
-def header_row(rows: Sequence[Row]) -> int | None:
-    """Give the first row that names the columns in use below it; None if that is a row of data."""
+def header_row(rows: Sequence[Row], wanted: Sequence[str] | None = None) -> int | None:
+    """Give the row with the wanted names, or else the first that names the columns in use."""
+    if (found := row_naming(rows, wanted)) is not None:
+        return found
     filled = [_filled(row) for row in rows]
-    body = [cells for cells in filled if cells]
-    body = body[len(body) // 2 :]
-    counts = Counter(at for cells in body for at in cells)
-    in_use = {at for at, count in counts.items() if count >= len(body) / 2}
+    body = [cells for cells in filled if len(cells) > 1] or [cells for cells in filled if cells]
+    in_use = set().union(*body[len(body) // 2 :])
     if not in_use:
-        return next((at for at, cells in enumerate(filled) if cells), None)
+        return None
     # The first column may hold row names and have no name, or no place at all as in R's output.
     named = in_use - {min(in_use)} or in_use
 
-    def has_words(at: int) -> bool:
-        row = rows[at]
-        return not all(is_value(row[c]) for c in filled[at]) and not row[0].startswith("# ")
+    def has_values(at: int) -> bool:
+        return any(is_value(rows[at][cell]) for cell in filled[at])
 
-    covering = [at for at, cells in enumerate(filled) if named <= cells]
-    first_data = next(
-        (at for at in covering if any(is_value(rows[at][cell]) for cell in named)), len(rows)
-    )
-    words = list(filter(has_words, range(min(first_data + 1, len(rows)))))
-    complete = [at for at in words if named <= filled[at] and at < first_data]
-    for at, following in zip(complete, [*complete[1:], None], strict=False):
-        # A title can be as wide as a narrow table, but an empty row sets it off.
-        if following is None or filled[at + 1] or first_data == len(rows):
+    def is_data(at: int) -> bool:
+        """A title may hold a year, but it is narrow, or an empty row parts it from the header."""
+        below = next((other for other in range(at + 1, len(rows)) if filled[other]), at)
+        is_title = below > at + 1 and named <= filled[below] and not has_values(below)
+        is_wide = len(rows[at]) > max(in_use) and 2 * len(filled[at]) > len(in_use)
+        return is_wide and has_values(at) and not is_title
+
+    first_data = next(filter(is_data, range(len(rows))), len(rows))
+    candidates = [
+        at
+        for at in range(min(first_data + 1, len(rows)))
+        if not all(is_value(rows[at][c]) for c in filled[at])
+    ]
+    complete = [at for at in candidates if named <= filled[at] and at < first_data]
+    for at in complete[:-1] if first_data < len(rows) else ():
+        # A title can be as wide as the table, but an empty row or a # sets it off.
+        if filled[at + 1] and not rows[at][0].startswith("#"):
             return at
-    partial = [at for at in words if len(filled[at]) > max(len(in_use) / 2, 1)]
-    return partial[0] if partial else None
+    if complete:
+        return complete[-1 if first_data < len(rows) else 0]
+    return next((at for at in candidates if len(filled[at]) >= max(len(in_use) / 2, 2)), None)
+
+
+def row_naming(rows: Sequence[Row], wanted: Sequence[str] | None) -> int | None:
+    """Give the first row that holds all the wanted names."""
+    names = set(map(folded, wanted or ()))
+    return next((at for at, row in enumerate(rows) if names and names <= {*map(folded, row)}), None)
 
 
 def check_header(header: Row, below: Sequence[Row]) -> None:
@@ -76,29 +89,3 @@ def no_header() -> FileError:
 def column_names(header: Row) -> list[str]:
     """Name the columns that the header leaves blank by their place."""
     return [name or f"column{at + 1}" for at, name in enumerate(header)]
-
-
-def footer_rows(last: Sequence[Row], width: int, stated: int | None) -> int:
-    """Count the rows at the end that are not data. ``stated`` leaves empty rows uncounted."""
-    count = 0
-    notes: list[str] = []
-    for row in reversed(last):
-        if any(row):
-            is_note = width > 1 and len(_filled(row)) == 1 and re.search(r"[^\W\d].*[ :]", row[0])
-            if not is_note if stated is None else len(notes) == stated:
-                break
-            notes.append(row[0])
-        count += 1
-    if stated is not None:
-        if len(notes) < stated:
-            raise FileError(f"footer is {stated}, but only {len(notes)} rows can be left out.")
-        return count
-    labels = [next(filter(None, row), "") for row in last[: len(last) - count]]
-    if labels and _TOTAL.fullmatch(labels[-1]) and labels.count(labels[-1]) == 1:
-        raise FileError(
-            f"The last row begins with {labels[-1]!r}, so it may be a row of totals. Leave it out "
-            f"with footer={len(notes) + 1} (--footer), or keep it with footer={len(notes)}."
-        )
-    if notes:
-        warn(f"Left out {counted(len(notes), 'row')} of notes below the table: {notes[-1][:60]!r}.")
-    return count

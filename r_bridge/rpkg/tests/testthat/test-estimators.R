@@ -79,3 +79,27 @@ test_that("odd names stay names, and mistakes are R errors", {
   expect_error(svykendall(~api00 + ell, stratified, variant = "z"), "variant must be")
   expect_error(svykendall(~api00 + ell, apistrat), "svydesign")
 })
+
+test_that("user-defined missing codes are missing in a covariate", {
+  coded <- structure(
+    ifelse(apistrat$meals > 90, 999, apistrat$meals),
+    na_values = 999, class = c("haven_labelled_spss", "haven_labelled")
+  )
+  stratified$variables$coded <- coded
+  expect_equal(
+    both(quietly(svyrankreg(api00 ~ coded, stratified, na.rm = TRUE))),
+    both(svyrankreg(api00 ~ meals, subset(stratified, meals <= 90)))
+  )
+})
+
+test_that("a level that a domain lacks is dropped, but never relabelled by svyby", {
+  calibrated <- calibrate(stratified, ~api99, c(6194, 3914069))
+  expect_named(
+    coef(svyrankreg(api00 ~ stype, subset(calibrated, stype != "H"))), c("(Intercept)", "stypeM")
+  )
+  older <- subset(apipop, stype != "E")
+  total <- svyranktotal(api00 ~ api99 + stype, subset(stratified, stype != "E"), older)
+  expect_equal(unname(coef(total)), sum(older$api00), tolerance = 0.01)
+  expect_error(svyby(api00 ~ stype, ~I(stype == "E"), stratified, svyrankreg), "every level")
+  expect_error(svykendall(api00 ~ meals, stratified), "plus signs")
+})
