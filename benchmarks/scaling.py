@@ -30,8 +30,10 @@ def peak_megabytes(runner: Callable[[], Any]) -> float:
 def size() -> Iterator[Ratio]:
     small, large = design_of(sample()), design_of(sample(10 * ROWS))
     for name, estimator in (("tau-b", tau), ("rho", partial(psr.svyspearman, "~x + y"))):
-        times = race(partial(estimator, large), partial(estimator, small), repeats=5)
+        times = race(partial(estimator, large), partial(estimator, small), repeats=9)
         yield Ratio(f"{name}, ten million rows", "one million", *times, 15)
+    used = peak_megabytes(partial(tau, large))
+    yield Ratio("tau-b, ten million rows, memory", "120 bytes a row", used, 1200, 1, "MB")
 
 
 def memory() -> Iterator[Ratio]:

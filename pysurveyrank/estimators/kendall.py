@@ -15,7 +15,7 @@ from pysurveyrank.estimators.pair_jackknife import jackknife_totals
 from pysurveyrank.estimators.pair_totals import PairTotals
 from pysurveyrank.kernels import threads
 from pysurveyrank.kernels.cells import Cells
-from pysurveyrank.kernels.indexing import dot, sum_by
+from pysurveyrank.kernels.indexing import dot, subtract_scaled, sum_by
 from pysurveyrank.kernels.pair_sums import Kernel
 from pysurveyrank.kernels.ranking import Ranking
 from pysurveyrank.results.estimate import Estimate
@@ -111,9 +111,8 @@ class Kendall(Association):
         # d tau = (d T[ab] − tau · d denominator) / denominator, and d T is twice the row sum.
         influence = concordance * (2 / denominator)
         for row, total in zip(others, totals[1:], strict=True):
-            influence -= row * (
-                2 * tau / len(others) / (total if self.variant.geometric else denominator)
-            )
+            divisor = total if self.variant.geometric else denominator
+            subtract_scaled(influence, row, 2 * tau / len(others) / divisor)
         if not others:
             influence -= 2 * tau / size
         return np.array([tau]), self.cells.to_rows(influence)[:, None]

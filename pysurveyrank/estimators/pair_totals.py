@@ -62,8 +62,6 @@ class PairTotals:
 
     def totals(self, weights: Floats) -> Floats:
         """Give each kernel's total."""
-        if isinstance(self.factors, BlockFactors) and not self.factors.levels:
-            return self._unit_factors.totals(weights, self.kernels)
         return np.array([dot(weights, sums) for sums in self.row_sums(weights)])
 
     def product_totals(self, weights: Floats) -> Floats:

@@ -6,16 +6,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pysurveyrank.arrays import Floats
+from pysurveyrank.kernels import threads
 from pysurveyrank.kernels.compiled import compiled
 
 #: Unsigned, so that compiled code need not check for positions counted from the end.
 Codes: TypeAlias = NDArray[np.uint32]
+#: A longer gather waits on memory, so threads share it.
+SHARE = 2**20
 
 
 def gather(values: NDArray[Any], positions: Codes) -> NDArray[Any]:
     """Give ``values[positions]``."""
     result = np.empty(len(positions), values.dtype)
-    _gather(values, positions, result)
+    parts = [slice(at, at + SHARE) for at in range(0, len(positions), SHARE)]
+    if len(parts) < 2:
+        _gather(values, positions, result)
+    else:
+        threads.each(lambda at: _gather(values, positions[at], result[at]), parts, SHARE)
     return result
 
 
@@ -41,6 +48,19 @@ def _sum_by(codes: Codes, values: Floats, sums: Floats) -> None:
 def dot(first: Floats, second: Floats) -> float:
     """Give the inner product without BLAS, whose threads would compete with ours."""
     return float(np.einsum("i,i", first, second))
+
+
+def subtract_scaled(target: Floats, values: Floats, scale: float) -> None:
+    """Do ``target -= values * scale`` by pieces, since a fresh large array is slow to fill."""
+    for start in range(0, len(target), 2**15):
+        target[start : start + 2**15] -= values[start : start + 2**15] * scale
+
+
+def cross_products(columns: Floats) -> Floats:
+    """Give ``columns.T @ columns``, without BLAS unless the columns are many."""
+    if columns.shape[1] > 3:
+        return np.asarray(columns.T @ columns)
+    return np.array([[dot(first, second) for second in columns.T] for first in columns.T])
 
 
 def group_stably(order: Codes, codes: Codes, count: int) -> tuple[Codes, Codes]:

@@ -12,7 +12,7 @@ import numpy as np
 from pysurveyrank.arrays import Floats, Integers
 from pysurveyrank.kernels import threads
 from pysurveyrank.kernels.compiled import compiled
-from pysurveyrank.kernels.indexing import Codes, dot, gather, sum_by
+from pysurveyrank.kernels.indexing import Codes, gather, sum_by
 from pysurveyrank.kernels.ranking import Ranking, below_and_above
 
 
@@ -55,35 +55,12 @@ class PairSums:
 
     def row_sums(self, weights: Floats, kernels: Sequence[Kernel]) -> list[Floats]:
         """Give the row sums of each kernel."""
-        found: dict[Kernel, Floats] = {}
-        for kernel in dict.fromkeys(map(self._simplest, kernels)):
-            if kernel in (Kernel.CONCORDANCE, Kernel.UNTIED):
-                along = gather(weights, self.x.order)
-                self._levels_along_x  # noqa: B018 - made once, before the threads need it
-                before, after = threads.each(
-                    lambda backward: self._sweep(along, kernel, backward),  # noqa: B023
-                    (False, True),
-                    len(weights),
-                )
-                (np.subtract if kernel is Kernel.CONCORDANCE else np.add)(before, after, out=before)
-                found[kernel] = self._unsorted(before)
-            else:
-                found[kernel] = self._margin(weights, kernel)
-        return [found[self._simplest(kernel)] for kernel in kernels]
-
-    def totals(self, weights: Floats, kernels: Sequence[Kernel]) -> Floats:
-        """Give Σ w_i (row sum)_i of each kernel, for which half the sweeps suffice."""
-        found: dict[Kernel, float] = {}
-        for kernel in dict.fromkeys(map(self._simplest, kernels)):
-            if kernel in (Kernel.CONCORDANCE, Kernel.UNTIED):
-                along = gather(weights, self.x.order)
-                found[kernel] = 2 * dot(along, self._sweep(along, kernel, False))
-            else:
-                found[kernel] = dot(weights, self._margin(weights, kernel))
-        return np.array([found[self._simplest(kernel)] for kernel in kernels])
-
-    def _simplest(self, kernel: Kernel) -> Kernel:
-        return simplest(kernel, self.x, self.y)
+        kernels = [simplest(kernel, self.x, self.y) for kernel in kernels]
+        found = {
+            kernel: (self._sweep if kernel <= Kernel.UNTIED else self._margin)(weights, kernel)
+            for kernel in dict.fromkeys(kernels)
+        }
+        return [found[kernel] for kernel in kernels]
 
     def _margin(self, weights: Floats, kernel: Kernel) -> Floats:
         if kernel is not Kernel.ONE:
@@ -99,13 +76,12 @@ class PairSums:
             return gather(along, self.x.codes)
         return sum_by(self.x.order, along, len(along))
 
-    def _sweep(self, along: Floats, kernel: Kernel, backward: bool) -> Floats:
-        from pysurveyrank.kernels.sweep import sweep
+    def _sweep(self, weights: Floats, kernel: Kernel) -> Floats:
+        from pysurveyrank.kernels.sweep import Rows, sweep
 
-        x, y = self._levels_along_x
-        return sweep(
-            x, y, along, self.starts, self.y.block_levels, kernel is Kernel.UNTIED, backward
-        )
+        along = gather(weights, self.x.order)
+        rows = Rows(*self._levels_along_x, along, self.starts, self.y.block_levels)
+        return self._unsorted(sweep(rows, squared=kernel is Kernel.UNTIED))
 
 
 @compiled

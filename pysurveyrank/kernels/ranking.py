@@ -63,7 +63,11 @@ class Ranking:
     def signed_sums(self, weights: Floats, above: float = -1.0) -> Floats:
         """Give each row its block's weight below it, plus ``above`` times that above."""
         sums = np.empty(self.count)
-        below_and_above(sum_by(self.codes, weights, self.count), self.block_levels, above, sums)
+        if self.count == len(weights):
+            of_level = gather(weights, self.order)
+        else:
+            of_level = sum_by(self.codes, weights, self.count)
+        below_and_above(of_level, self.block_levels, above, sums)
         return gather(sums, self.codes)
 
 

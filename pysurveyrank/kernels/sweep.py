@@ -5,9 +5,14 @@ each hexadecimal digit of a level. A pair is counted at the one node where its t
 ties add exactly nothing, and small weights are never lost by subtracting large ones.
 """
 
+import operator
+from functools import partial
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from pysurveyrank.arrays import Floats
+from pysurveyrank.kernels import threads
 from pysurveyrank.kernels.compiled import compiled
 from pysurveyrank.kernels.indexing import Codes
 from pysurveyrank.kernels.vectors import add_scaled, aligned, prefetch
@@ -18,6 +23,8 @@ LAST_BRANCH = np.uint64(BRANCHES - 1)
 ONE = np.uint64(1)
 #: The node that a row will need is fetched this many rows ahead.
 AHEAD = 12
+#: A tree over more levels would leave the cache, so they are cut into bands of 2**BAND_BITS.
+MOST_LEVELS, BAND_BITS = 2**21, 15
 
 _add_to_node = add_scaled(BRANCHES)
 
@@ -26,25 +33,87 @@ _SIGNS = np.sign(np.arange(BRANCHES) - np.arange(BRANCHES)[:, None]).astype(floa
 _SQUARES = _SIGNS**2
 
 
-def sweep(
+class Rows(NamedTuple):
+    """Rows sorted by block and x, with where each block starts among them and among y's levels."""
+
+    x: Codes
+    y: Codes
+    weights: Floats
+    starts: Codes
+    y_levels: Codes
+
+
+def sweep(rows: Rows, squared: bool) -> Floats:
+    """Give each row Σ w_j sign(x_i − x_j) sign(y_i − y_j), or its square, over its block."""
+    if len(rows.starts) == 2 and rows.y_levels[-1] > MOST_LEVELS:
+        return _in_bands(rows, squared)
+    size = len(rows.x)
+    before, after = threads.each(
+        lambda step: _added(rows, squared, [step], np.zeros(size)), (1, -1), size
+    )
+    return np.add(before, after, out=before)
+
+
+def _added(rows: Rows, squared: bool, steps: list[int], sums: Floats) -> Floats:
+    """Add what the rows before give (step 1), and the rows after (step −1)."""
+    widest = int(np.diff(rows.y_levels).max())
+    tree = aligned(widest + widest // (BRANCHES - 1) + 16 * BRANCHES)
+    for step in steps:
+        _sweep(*rows, _SQUARES if squared else step * _SIGNS, step, tree, sums)
+    return sums
+
+
+def _in_bands(rows: Rows, squared: bool) -> Floats:
+    """Count the pairs in different bands of y, and then those within each band."""
+    size, levels, band = len(rows.x), int(rows.y_levels[-1]), rows.y >> np.uint32(BAND_BITS)
+    firsts = np.append(np.arange(0, levels, 1 << BAND_BITS), levels).astype(np.uint32)
+    coarse = rows._replace(y=band, y_levels=np.array([0, len(firsts) - 1], np.uint32))
+    x, y, weights = np.empty_like(rows.x), np.empty_like(rows.y), np.empty_like(rows.weights)
+    dealt = Rows(x, y, weights, np.zeros_like(firsts), firsts)
+    across, within = np.zeros(size), np.zeros(size)
+
+    def some_bands(at: slice) -> None:
+        _added(
+            dealt._replace(starts=dealt.starts[at], y_levels=firsts[at]), squared, [1, -1], within
+        )
+
+    jobs: list[Any] = [
+        partial(_added, coarse, squared, [1, -1], across),
+        partial(_deal, band, rows.x, rows.y, rows.weights, dealt.starts, x, y, weights),
+    ]
+    threads.each(operator.call, jobs, size)
+    threads.each(some_bands, [slice(at, at + 9) for at in range(0, len(firsts) - 1, 8)], size)
+    _collect(band, within, dealt.starts, across)
+    return across
+
+
+@compiled
+def _deal(
+    band: Codes,
     x: Codes,
     y: Codes,
     weights: Floats,
     starts: Codes,
-    y_levels: Codes,
-    squared: bool,
-    backward: bool,
-) -> Floats:
-    """Give each row Σ w_j sign(y_i − y_j), or its square, over its block's rows with lower x.
+    to_x: Codes,
+    to_y: Codes,
+    to_weights: Floats,
+) -> None:
+    for own in band:
+        starts[own + 1] += 1
+    for own in range(1, len(starts)):
+        starts[own] += starts[own - 1]
+    places = starts.copy()
+    for row in range(len(band)):
+        place = places[band[row]]
+        places[band[row]] += 1
+        to_x[place], to_y[place], to_weights[place] = x[row], y[row], weights[row]
 
-    The rows are sorted by block and x. ``backward`` takes the rows with higher x instead.
-    """
-    widest = int(np.diff(y_levels).max())
-    tree = aligned(widest + widest // (BRANCHES - 1) + 16 * BRANCHES)
-    sums = np.empty(len(weights))
-    pattern = _SQUARES if squared else _SIGNS
-    _sweep(x, y, weights, starts, y_levels, pattern, -1 if backward else 1, tree, sums)
-    return sums
+
+@compiled
+def _collect(band: Codes, dealt: Floats, places: Codes, sums: Floats) -> None:
+    for row in range(len(band)):
+        sums[row] += dealt[places[band[row]]]
+        places[band[row]] += 1
 
 
 @compiled
@@ -91,4 +160,4 @@ def _sweep(
                 total += tree[tier + level]
                 tier += (top | LAST_BRANCH) + ONE
                 level, top = level >> DIGIT_BITS, top >> DIGIT_BITS
-            sums[here] = total
+            sums[here] += total

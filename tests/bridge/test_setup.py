@@ -53,6 +53,14 @@ def test_no_survey(tmp_path):
     assert 'install.packages("survey")' in done.stderr
 
 
+@pytest.fixture(scope="module")
+def reticulate(r):
+    """Debian 12's reticulate cannot start Python 3.12 or later."""
+    done = run(["Rscript", "-e", "reticulate::py_eval('1')"], RETICULATE_PYTHON=sys.executable)
+    if done.returncode and not os.environ.get("CI"):
+        pytest.skip("needs an R package reticulate that can start this Python")
+
+
 DOCUMENT = """
 ```{r}
 library(survey); data(api)
@@ -70,7 +78,7 @@ cat(class(tau), coef(tau), SE(tau))
 """
 
 
-@pytest.mark.usefixtures("r")
+@pytest.mark.usefixtures("reticulate")
 def test_a_document_passes_a_design_and_a_result_between_its_chunks(tmp_path):
     (tmp_path / "a.Rmd").write_text(DOCUMENT)
     knit = "knitr::opts_chunk$set(error = FALSE); knitr::knit('a.Rmd', envir = new.env())"
@@ -80,7 +88,7 @@ def test_a_document_passes_a_design_and_a_result_between_its_chunks(tmp_path):
     assert "svystat -0.6560875 0.0396657" in (tmp_path / "a.md").read_text()
 
 
-@pytest.mark.usefixtures("r")
+@pytest.mark.usefixtures("reticulate")
 def test_the_r_package_passes_r_cmd_check(tmp_path):
     # An empty local repository keeps the check off the network.
     (tmp_path / "src" / "contrib").mkdir(parents=True)
@@ -94,7 +102,7 @@ def test_the_r_package_passes_r_cmd_check(tmp_path):
     assert "Status: OK" in done.stdout, done.stdout
 
 
-@pytest.mark.usefixtures("r")
+@pytest.mark.usefixtures("reticulate")
 def test_one_command_installs_the_r_package_for_this_python(tmp_path):
     done = run([sys.executable, "-m", "r_bridge", "--install-r-package"], R_LIBS=tmp_path)
     assert done.returncode == 0, done.stderr

@@ -9,6 +9,7 @@ from hypothesis.extra.numpy import arrays
 from scipy import stats
 
 import pysurveyrank as psr
+from pysurveyrank.kernels import indexing, sweep
 from pysurveyrank.kernels.pair_sums import Kernel, PairSums
 from pysurveyrank.kernels.ranking import rank
 from pysurveyrank.kernels.replicate_sweep import ReplicateTotals
@@ -47,7 +48,6 @@ def test_row_sums_at_each_depth_of_the_tree(levels, blocks):
     together = (block[:, None] == block) & ~np.eye(600, dtype=bool)
     expected = [(h * together) @ weights for h in (a * b, (a * b) ** 2, a**2, b**2, 1)]
     np.testing.assert_allclose(sums.row_sums(weights, list(Kernel)), expected, atol=1e-10)
-    np.testing.assert_allclose(sums.totals(weights, list(Kernel)), expected @ weights, atol=1e-7)
 
 
 def large_results(_=None):
@@ -98,3 +98,21 @@ def test_replicates_side_by_side_match_the_definition(levels, order):
     )
     found = ReplicateTotals(rank(x), rank(y)).totals(weights, list(Kernel))
     np.testing.assert_allclose(found / expected[-1], expected / expected[-1], rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("x_levels", [7, 10**9])
+def test_the_paths_for_millions_of_rows_match_the_definition(monkeypatch, x_levels):
+    monkeypatch.setattr(sweep, "MOST_LEVELS", 40)
+    monkeypatch.setattr(sweep, "BAND_BITS", 3)
+    monkeypatch.setattr(indexing, "SHARE", 100)
+    rng = np.random.default_rng(x_levels)
+    x, y, weights = (
+        rng.integers(0, x_levels, 900),
+        rng.integers(0, 700, 900),
+        rng.lognormal(0, 2, 900),
+    )
+    products = np.sign(x[:, None] - x) * np.sign(y[:, None] - y)
+    found = PairSums(rank(x), rank(y)).row_sums(weights, [Kernel.CONCORDANCE, Kernel.UNTIED])
+    np.testing.assert_allclose(
+        found, [products @ weights, products**2 @ weights], rtol=0, atol=1e-9
+    )

@@ -10,6 +10,7 @@ from pysurveyrank.design.base import Evaluation
 from pysurveyrank.design.replicates.weights import ReplicateWeights
 from pysurveyrank.design.statistic import Statistic
 from pysurveyrank.errors import DesignError, ReplicateWarning, listing, warn
+from pysurveyrank.kernels.indexing import cross_products
 from pysurveyrank.results.variation import Variation
 
 JACKKNIVES = ("JK1", "JK2", "JKn")
@@ -24,7 +25,7 @@ class Deviations(Variation):
     replicates: Floats
 
     def covariance(self) -> Floats:
-        return np.asarray(self.values.T @ self.values)
+        return cross_products(self.values)
 
     def transform(self, jacobian: Floats) -> "Deviations":
         return Deviations(self.values @ jacobian.T, self.replicates @ jacobian.T)

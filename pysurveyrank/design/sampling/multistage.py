@@ -18,6 +18,7 @@ from pysurveyrank.design.sampling.base import (
 )
 from pysurveyrank.design.sampling.stages import Stage
 from pysurveyrank.errors import DesignError, LonelyPSUError
+from pysurveyrank.kernels.indexing import cross_products
 
 LONELY_PSU = {
     "fail": "",
@@ -83,7 +84,7 @@ class Multistage(Sampling):
             deviations *= np.sqrt(multiplier)[:, None]
             if stretch is not None:
                 deviations *= stretch[stage.stratum_of_unit]
-            return np.asarray(deviations.T @ deviations)
+            return cross_products(deviations)
         return _sparse_products(totals, centres, multiplier, stretch, stage)
 
     def pair_factors(self) -> PairFactors:
