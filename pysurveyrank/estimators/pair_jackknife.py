@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from pysurveyrank.arrays import Floats, Integers
+from pysurveyrank.design.pairs import BlockFactors
 from pysurveyrank.design.statistic import Deletions
 from pysurveyrank.estimators.pair_totals import PairTotals
 from pysurveyrank.kernels import threads
 from pysurveyrank.kernels.indexing import gather, group_stably
+from pysurveyrank.kernels.pair_sums import simplest
 from pysurveyrank.kernels.ranking import rank_within
+from pysurveyrank.kernels.small_blocks import are_small, block_totals
 
 
 def jackknife_totals(
@@ -47,15 +50,21 @@ def jackknife_totals(
 
     def within(groups: Integers) -> Floats:
         block = np.repeat(groups.astype(np.uint32), sizes)
-        ranked = rank_within(x, block), rank_within(y, block)
-        inside = PairTotals(*ranked, pairs.kernels, factors, block.view(np.int32))
+        ranked = threads.each(partial(rank_within, block=block), (x, y), size)
+        inside = PairTotals(ranked[0], ranked[1], pairs.kernels, factors, block.view(np.int32))
         return by_psu(inside.row_sums(own_weights), in_order)
 
     def by_stratum(totals: Floats) -> Floats:
         return np.array([np.bincount(stratum_of_psu, row)[stratum_of_psu] for row in totals])
 
     everyone = by_psu(row_sums, lambda sums: np.bincount(deletions.psu, weights * sums, count))
-    stratum, own = threads.each(within, (stratum_of_psu[psus], np.arange(count)), size)
+    stratum = within(stratum_of_psu[psus]) if stratum_of_psu.any() else everyone
+    if isinstance(factors, BlockFactors) and not factors.levels and are_small(starts):
+        kernels = [simplest(kernel, pairs.x, pairs.y) for kernel in pairs.kernels]
+        found = {at: block_totals(x, y, own_weights, starts, at)[place] for at in set(kernels)}
+        own = np.array([found[kernel] for kernel in kernels])
+    else:
+        own = within(np.arange(count))
     outward = everyone - stratum
     stratum_outward, stratum_inward = by_stratum(outward), by_stratum(stratum)
     full = everyone.sum(axis=1, keepdims=True)

@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import arrays
 from scipy import stats
 
 import pysurveyrank as psr
-from pysurveyrank.kernels import indexing, sweep
+from pysurveyrank.kernels import indexing, small_blocks, sweep
 from pysurveyrank.kernels.pair_sums import Kernel, PairSums
 from pysurveyrank.kernels.ranking import rank
 from pysurveyrank.kernels.replicate_sweep import ReplicateTotals
@@ -116,3 +116,18 @@ def test_the_paths_for_millions_of_rows_match_the_definition(monkeypatch, x_leve
     np.testing.assert_allclose(
         found, [products @ weights, products**2 @ weights], rtol=0, atol=1e-9
     )
+
+
+@pytest.mark.parametrize("variant", ["a", "b", "gamma"])
+def test_the_jackknife_is_the_same_whether_pairs_in_a_psu_are_listed_or_swept(monkeypatch, variant):
+    schools = psr.datasets.load("apiclus1")
+    design = psr.svydesign("~dnum", schools, strata=schools.dnum % 3, weights="~enroll")
+    replicated = psr.as_svrepdesign(design, mse=True)
+    options = {"type": "JKn", "rscales": replicated.rscales, "mse": True}
+    matrix = replicated.replicate_weights()
+    explicit = psr.svrepdesign(schools, weights="~enroll", repweights=matrix, **options)
+    expected = psr.svykendall("~ell + meals", explicit, variant=variant).se
+    for limit in (0, 10**6):
+        monkeypatch.setattr(small_blocks, "MOST_PAIRS_PER_ROW", limit)
+        found = psr.svykendall("~ell + meals", design, variant=variant, variance="jackknife")
+        np.testing.assert_allclose(found.se, expected, rtol=1e-10)

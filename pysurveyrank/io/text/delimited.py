@@ -34,11 +34,12 @@ def read_delimited(content: Content, request: Request) -> pd.DataFrame:
     marks: set[str] = set().union(*filter(None, sampled))
     decimal = request.decimal or ("," if marks == {","} else ".")
     is_conventional = body.sep == "," and "," not in marks
-    # Where a column leaves the mark open, pandas may be trusted with its whole numbers only.
+    # In labels, or where the mark is open, pandas may be trusted with whole numbers only.
     numeric = {
-        item.position: bool(request.decimal) or is_conventional or own == {decimal}
+        item.position: (bool(request.decimal) or is_conventional or own == {decimal})
+        and not item.is_label
         for item in wanted
-        if (own := sampled[item.position]) is not None and not (item.is_text or item.is_label)
+        if (own := sampled[item.position]) is not None and not item.is_text
     }
     positions = {item.position for item in wanted}
 
@@ -49,7 +50,7 @@ def read_delimited(content: Content, request: Request) -> pd.DataFrame:
     assert found is not None
     settled = found.keys() & numeric.keys()
     if again := positions - found.keys():
-        found |= _parse(body, again, {}, decimal, is_regular=True) or {}
+        found |= _parse(body, again, None, decimal, is_regular=True) or {}
         marks = marks.union(*(column_marks(found[at].unique()[:100_000]) or () for at in again))
     usual = next(iter(marks)) if len(marks) == 1 else None
     style = Conventions(
@@ -70,11 +71,17 @@ def read_delimited(content: Content, request: Request) -> pd.DataFrame:
 
 
 def _parse(
-    body: Body, positions: set[int], numeric: dict[int, bool], decimal: str, *, is_regular: bool
+    body: Body,
+    positions: set[int],
+    numeric: dict[int, bool] | None,
+    decimal: str,
+    *,
+    is_regular: bool,
 ) -> dict[int, pd.Series] | None:
-    """Give the columns, less numbers that need a closer look. None if a row is irregular.
+    """Give the columns, less those that need a closer look. None if a row is irregular.
 
     ``numeric`` has the columns to try as numbers, and says whether each may have decimals.
+    With None all are read as text, which is slower than letting pandas find that they are.
     """
 
     def parse(part: Body) -> dict[int, pd.Series] | None:
@@ -87,20 +94,25 @@ def _parse(
             names=range(len(body.header)),
             usecols=sorted(positions),
             index_col=False,
-            dtype=dict.fromkeys(positions - numeric.keys(), str),
+            dtype=str if numeric is None else None,
             keep_default_na=False,
-            na_values=dict.fromkeys(numeric, MISSING),
+            na_values=dict.fromkeys(numeric or (), MISSING),
             decimal=decimal,
             skipinitialspace=census is None or census.has_spaces,
             **_EXACT,
         )
         if not is_regular and census and census.rows != len(table):
             return None
+        if numeric is None:
+            return dict(table.items())
         return {
-            at: table[at]
-            for at in positions
-            if at not in numeric
-            or (census and at not in census.zero_padded and _is_settled(table[at], numeric[at]))
+            at: column
+            for at, column in table.items()
+            if (
+                census and at not in census.zero_padded and _is_settled(column, numeric[at])
+                if at in numeric
+                else pd.api.types.infer_dtype(column, skipna=False) == "string"
+            )
         }
 
     try:

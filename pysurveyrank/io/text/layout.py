@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 from pysurveyrank.errors import FileError
 from pysurveyrank.io.request import folded
+from pysurveyrank.io.text.cells import MISSING
 from pysurveyrank.io.text.dates import date_parts
 from pysurveyrank.io.text.numbers import read_number
 
@@ -54,6 +55,9 @@ def header_row(rows: Sequence[Row], wanted: Sequence[str] | None = None) -> int 
         if not all(is_value(rows[at][c]) for c in filled[at])
     ]
     complete = [at for at in candidates if named <= filled[at] and at < first_data]
+    complete = complete[:1] + [
+        at for at in complete[1:] if not any(rows[at][cell] in MISSING for cell in filled[at])
+    ]
     for at in complete[:-1] if first_data < len(rows) else ():
         # A title can be as wide as the table, but an empty row or a # sets it off.
         if filled[at + 1] and not rows[at][0].startswith("#"):

@@ -97,6 +97,8 @@ def regular(body: Body) -> tuple[Body, list[int]]:
             )
         writer.writerow((row + [""] * (width - len(row)))[:width])
         lines.append(line)
+    if not lines:
+        raise FileError("The file has column names but no rows.")
     content = tidy.getvalue().encode()
     return replace(body, content=content, start=0, end=len(content)), lines
 
