@@ -140,7 +140,8 @@ def test_a_workbook_with_a_title_and_numbers_typed_as_text(tmp_path):
     path = workbook(tmp_path / "a.xlsx", Notes=[["Read me"]], Data=rows)
     with pytest.warns(errors.SurveyWarning, match="sheet 'Data'"):
         found = psr.read_data(path)
-    assert found.to_dict("list") == {"w": [1.234, 1200.5], "day": [pd.Timestamp(day)] * 2}
+    columns = {name: column.tolist() for name, column in found.items()}
+    assert columns == {"w": [1.234, 1200.5], "day": [pd.Timestamp(day)] * 2}
 
 
 def test_workbooks_that_need_a_word(tmp_path):
