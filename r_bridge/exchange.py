@@ -1,6 +1,5 @@
 """Designs and results across the border."""
 
-import gzip
 from typing import Any
 
 import pandas as pd
@@ -9,13 +8,12 @@ from pysurveyrank.design.base import Design
 from pysurveyrank.design.linearised import LinearisedDesign
 from pysurveyrank.design.sampling.multistage import Multistage
 from pysurveyrank.errors import DesignError, OptionError, warn
-from pysurveyrank.io.output import write_whole
 from pysurveyrank.io.r.designs import design_from_r
 from pysurveyrank.io.r.export_designs import design_to_r
 from pysurveyrank.io.r.export_results import estimate_to_r
 from pysurveyrank.io.r.frames import frame_to_r
 from pysurveyrank.io.r.objects import RObject
-from pysurveyrank.io.r.writer import serialise
+from pysurveyrank.io.r.writer import write_rds
 from pysurveyrank.results import Estimate
 from r_bridge import session
 from r_bridge.versions import known_differences
@@ -84,7 +82,9 @@ def to_r(design_or_result: Any, name: str | None = None) -> Any:
     reply = session.ask("store", name=name, value=stored, needs_matrix="pps" in value.classes)
     if isinstance(design_or_result, LinearisedDesign):
         _warn_of_differences(design_or_result, reply)
-    return None if session.is_hosted() else session.live_object(value)
+    if session.is_hosted():
+        return None
+    return session.live_object(value) if name is None else session.named_object(name)
 
 
 def _warn_of_differences(design: LinearisedDesign, reply: session.Reply) -> None:
@@ -105,8 +105,7 @@ def save_rds(design_or_result: Any, path: Any, *, overwrite: bool = False) -> No
 
     `pysurveyrank.read_design` reads a saved design back.
     """
-    content = gzip.compress(serialise(_translated(design_or_result)), compresslevel=6, mtime=0)
-    write_whole(path, content, overwrite=overwrite)
+    write_rds(_translated(design_or_result), path, overwrite=overwrite)
 
 
 def _translated(value: Any) -> Any:

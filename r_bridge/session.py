@@ -96,6 +96,13 @@ def live_object(value: Any) -> Any:
         return robjects.default_converter.rpy2py(made)
 
 
+def named_object(name: str) -> Any:
+    """Give the rpy2 object that has this name in R's global environment."""
+    with _one_at_a_time:
+        robjects = _rpy2()
+        return robjects.default_converter.rpy2py(robjects.rinterface.globalenv[name])
+
+
 def _raw_vector(payload: bytes) -> Any:
     return _rpy2().rinterface.ByteSexpVector.from_memoryview(memoryview(payload))
 

@@ -17,7 +17,7 @@ from pysurveyrank.cli.options import (
     names,
     option,
 )
-from pysurveyrank.cli.reporting import OutputOptions, check_plot, report
+from pysurveyrank.cli.reporting import OutputOptions, check_report, report
 from pysurveyrank.cli.running import command, new_app
 from pysurveyrank.errors import OptionError, check_option
 from pysurveyrank.estimators.correlation import METHODS
@@ -75,8 +75,7 @@ def cor(
     check_option("--method", method, METHODS)
     if len(columns) < 2:
         raise OptionError("Name two or more columns, as in: cor example:apistrat api00 meals")
-    output.check([file], plot)
-    check_plot(plot)
+    check_report(output, plot, file)
     estimator: Callable[..., psr.Estimate]
     if len(columns) == 2 and method == "kendall":
         estimator = partial(psr.svykendall, variant=variant, pairs=pairs)
@@ -102,8 +101,7 @@ def total(
     plot: Plot = None,
 ) -> None:
     """Estimate totals. With --aux, compare Horvitz–Thompson, GREG and the rank total."""
-    output.check([file, auxiliary.population], plot)
-    check_plot(plot)
+    check_report(output, plot, file, auxiliary.population)
     known = known_totals(columns, auxiliary, names(by), design.condition, reading)
     columns = [*known.responses, *known.covariates]
     sample = load_design(file, columns, design, replicates, reading, names(by))
@@ -129,8 +127,7 @@ def mean(
     plot: Plot = None,
 ) -> None:
     """Estimate means, or the proportion in each category."""
-    output.check([file], plot)
-    check_plot(plot)
+    check_report(output, plot, file)
     sample = load_design(file, columns, design, replicates, reading, names(by))
     report(_estimate(psr.svymean, columns, sample, by, variance=variance), output, plot)
 

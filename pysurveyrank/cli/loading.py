@@ -64,7 +64,8 @@ def load_design(
     elif replicates != ReplicateOptions():
         whole = _replicated(found, roles, listed, design, replicates)
     else:
-        values = {role: _values(variables, found) for role, variables in roles.items()}
+        table = Table(found)
+        values = {role: _values(variables, table) for role, variables in roles.items()}
         rule = design.lonely_psu or "fail"
         whole = svydesign(data=found, **values, nest=design.nest, pps=design.pps, lonely_psu=rule)
     return whole if design.condition is None else whole.subset(design.condition)
@@ -84,8 +85,7 @@ def _columns(roles: dict[str, list[Expression]], which: Sequence[str]) -> list[s
     return [name for role in which for variable in roles[role] for name in variable.columns]
 
 
-def _values(variables: list[Expression], frame: pd.DataFrame) -> Any:
-    table = Table(frame)
+def _values(variables: list[Expression], table: Table) -> Any:
     return pd.concat([item.evaluate(table) for item in variables], axis=1) if variables else None
 
 
@@ -122,7 +122,7 @@ def _replicated(
     say("Note", f"Using {len(columns)} replicate weights, {columns[0]!r} to {columns[-1]!r}.")
     return svrepdesign(
         frame,
-        weights=_values(roles["weights"], frame),
+        weights=_values(roles["weights"], Table(frame)),
         repweights=columns,
         type=options.rep_type,
         combined_weights=not options.rep_factors,

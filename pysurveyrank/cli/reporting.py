@@ -87,10 +87,11 @@ def as_json(frame: pd.DataFrame) -> str:
     return json.dumps(frame.astype(object).where(known, None).to_dict("records"), indent=2) + "\n"
 
 
-def check_plot(path: str | None) -> None:
-    """Refuse a plot that cannot be made, before any work is done."""
-    if path:
-        check_option("The extension of --plot", Path(path).suffix.lower(), PLOT_FORMATS)
+def check_report(options: OutputOptions, plot: str | None, *inputs: str | None) -> None:
+    """Refuse what `report` could not write, before any work is done."""
+    options.check(list(inputs), plot)
+    if plot:
+        check_option("The extension of --plot", Path(plot).suffix.lower(), PLOT_FORMATS)
         import_extra("matplotlib", purpose="A plot", extra="plot").use("agg")
 
 

@@ -1,6 +1,5 @@
 """Describe a Rao–Hartley–Cochran sample."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -60,14 +59,13 @@ def rhcdesign(data: Any, *, p: Any, group_p: Any, group_size: Any, strata: Any =
             f"group_p adds up to {sums[stratum]:.6g} in {stage.name(stratum)}, "
             "not to 1. Give shares of the stratum's total size, and keep a row for every group."
         )
-    census = np.bincount(stage.stratum, sizes) == stage.sample_size
-    stage = replace(stage, fraction=census[stage.stratum] * 1.0)
+    sampling = RaoHartleyCochran.of(stage, own, group / sums[stage.stratum], sizes)
+    (stage,) = sampling.stages
     if stage.lonely.any():
         raise LonelyPSUError(
             f"There is one group in {stage.name(int(stage.lonely.argmax()))}, so its variance is "
             "unknown. Merge it with a similar stratum."
         )
-    sampling = RaoHartleyCochran((stage,), "fail", own, group / sums[stage.stratum], sizes)
     return LinearisedDesign(
         _table=table, _weights=group / own, _sampling=sampling, _history=(Step("rhcdesign", given),)
     )

@@ -27,8 +27,7 @@ def read_workbook(source: Source, request: Request) -> pd.DataFrame:
     if at is None:
         raise layout.no_header()
     header, *below = _texts(cells[at : at + layout.GLANCE])
-    if request.skip is None and layout.row_naming([header], request.columns) is None:
-        layout.check_header(header, below)
+    layout.check_header(header, below, request)
     first = next(at for at in range(len(header)) if header[at] or any(row[at] for row in below))
     numbered = list(enumerate(cells, start=1))[at + 1 :]
     last = _texts([row[first:] for _, row in numbered[-layout.GLANCE - (request.footer or 0) :]])

@@ -105,12 +105,10 @@ def crosscheck(
         ],
         ignore_index=True,
     )
-    adjusted = design._reweight(fit) if model and population is not None else design
-    differences = (
-        []
-        if table.ok.all()
-        else known_differences(adjusted, reply.survey_version) + weak_spots(design)
-    )
+    differences = []
+    if not table.ok.all():
+        adjusted = design._reweight(fit) if model and population is not None else design
+        differences = known_differences(adjusted, reply.survey_version) + weak_spots(design)
     versions = {
         "pysurveyrank": psr.__version__,
         "R": reply.settings.scalar("r_version"),

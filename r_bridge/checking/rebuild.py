@@ -118,36 +118,45 @@ def _as_labels(column: pd.Series) -> pd.Series:
     return pd.Series(pd.factorize(column)[0] + 1, name=column.name)
 
 
-def _replicates(script: Script, replication: Replication, weights: str, *, combined: bool) -> str:
+def _replicates(
+    script: Script, replication: Replication, weights: str, kind: dict[str, str], *, combined: bool
+) -> str:
     return "design <- " + call(
         "svrepdesign",
         variables="inputs$data",
         weights=weights,
         repweights=script.value("replicates", replicate_matrix(replication.weights, None)),
-        type='"other"',
-        scale=script.value("scale", float(replication.scale)),
-        rscales=script.value("rscales", replication.rscales),
+        **kind,
         combined_weights=combined,
         mse=replication.mse,
     )
 
 
+def _our_multipliers(script: Script, replication: Replication) -> dict[str, str]:
+    return {
+        "type": '"other"',
+        "scale": script.value("scale", float(replication.scale)),
+        "rscales": script.value("rscales", replication.rscales),
+    }
+
+
 def _svrepdesign(script: Script, given: Arguments, design: Design) -> str:
     replication, weights = given["replication"], script.value("weights", given["weights"])
-    code = _replicates(script, replication, weights, combined=True)
-    if replication.type == "other" or given["scale"] is not None or given["rscales"] is not None:
-        return code
-    if replication.type == "JKn" or (
-        replication.type == "JK1" and replication.weights.base is not None
+    if (
+        replication.type in ("other", "JKn")
+        or given["scale"] is not None
+        or given["rscales"] is not None
+        or (replication.type == "JK1" and replication.weights.base is not None)
     ):
-        return code
-    # Let R work out the multipliers from the type, as we did.
-    own = f'type = "{replication.type}"'
-    if replication.rho is not None and replication.type == "Fay":
-        own += f", rho = {script.value('rho', float(replication.rho))}"
-    if replication.type == "bootstrap":
-        own += f", bootstrap.average = {script.value('draws', float(given['bootstrap_average']))}"
-    return re.sub(r'type = "other", scale = \S+, rscales = [^,]+', own, code)
+        kind = _our_multipliers(script, replication)
+    else:
+        # Let R work out the multipliers from the type, as we did.
+        kind = {"type": f'"{replication.type}"'}
+        if replication.type == "Fay":
+            kind["rho"] = script.value("rho", float(replication.rho))
+        if replication.type == "bootstrap":
+            kind["bootstrap_average"] = script.value("draws", float(given["bootstrap_average"]))
+    return _replicates(script, replication, weights, kind, combined=True)
 
 
 def _as_svrepdesign(script: Script, given: Arguments, design: Any) -> str:
@@ -161,7 +170,8 @@ def _as_svrepdesign(script: Script, given: Arguments, design: Any) -> str:
     script.notes.append(
         f"R was given our {factors.type} replicate factors, and did not make its own."
     )
-    return _replicates(script, factors, "weights(design)", combined=False)
+    kind = _our_multipliers(script, factors)
+    return _replicates(script, factors, "weights(design)", kind, combined=False)
 
 
 def _subset(script: Script, given: Arguments, design: Design) -> str:

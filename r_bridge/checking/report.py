@@ -1,6 +1,5 @@
 """What a cross-check found."""
 
-import gzip
 import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pysurveyrank.io.output import write_whole
 from pysurveyrank.io.r.objects import RObject
-from pysurveyrank.io.r.writer import serialise
+from pysurveyrank.io.r.writer import write_rds
 from pysurveyrank.results import Estimate
 from pysurveyrank.results.display import Tabular
 
@@ -100,7 +98,7 @@ class CrossCheck(Tabular):
 
     def save_inputs(self, path: Any = INPUTS, *, overwrite: bool = False) -> None:
         """Save the columns and totals that `r_code` reads. They include the rows of the data."""
-        write_whole(path, gzip.compress(serialise(self._inputs), mtime=0), overwrite=overwrite)
+        write_rds(self._inputs, path, overwrite=overwrite)
 
     def _heading(self) -> str:
         return self.verdict

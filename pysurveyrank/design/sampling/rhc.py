@@ -1,13 +1,14 @@
 """Rao, Hartley and Cochran's scheme: one unit from each of n random groups."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pysurveyrank.arrays import Floats, Rows
 from pysurveyrank.design.pairs import BlockFactors, PairFactors, PairLevel
 from pysurveyrank.design.sampling.base import JackknifeRule, Sampling, Scores, dense, group_totals
+from pysurveyrank.design.sampling.stages import Stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,14 @@ class RaoHartleyCochran(Sampling):
     p: Floats
     group_p: Floats
     group_size: Floats
+
+    @classmethod
+    def of(cls, stage: Stage, p: Floats, group_p: Floats, sizes: Floats) -> "RaoHartleyCochran":
+        """Make the scheme. A stratum whose groups each hold one unit was sampled whole."""
+        census = np.bincount(stage.stratum, sizes) == stage.sample_size
+        return cls(
+            (replace(stage, fraction=census[stage.stratum] * 1.0),), "fail", p, group_p, sizes
+        )
 
     def _sizes(self) -> tuple[Floats, Floats]:
         """Give each row its stratum's N, and the number of ordered pairs in different groups."""

@@ -154,9 +154,7 @@ def _joint(source: RObject, size: int, lonely_psu: str) -> Sampling:
     (stage,) = number_stages(_labels(RObject("list", [record["id"]])), strata, size, nest=False)
     if RHC_ATTRIBUTE in source.attributes:
         own, group, sizes = source.attributes[RHC_ATTRIBUTE].numbers().T
-        census = np.bincount(stage.stratum, sizes) == stage.sample_size
-        stage = replace(stage, fraction=census[stage.stratum] * 1.0)
-        return RaoHartleyCochran((stage,), "fail", own, group, sizes)
+        return RaoHartleyCochran.of(stage, own, group, sizes)
     yates_grundy = source.scalar("variance") == "YG"
     held = record["dcheck"]
     if held.classes == ["ddiMatrix"] and not yates_grundy:

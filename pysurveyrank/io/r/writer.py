@@ -1,5 +1,6 @@
 """Serialise R values, so that R's ``unserialize`` and ``readRDS`` read them."""
 
+import gzip
 import struct
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pysurveyrank.errors import DataError
+from pysurveyrank.io.output import write_whole
 from pysurveyrank.io.r import reader
 from pysurveyrank.io.r.objects import RObject, to_object
 
@@ -19,6 +21,12 @@ def serialise(value: Any) -> bytes:
     """Give the bytes of an `RObject`, or of what `to_object` takes. Opaque values become NULL."""
     header = b"X\n" + _integers(2, _WRITER_VERSION, _OLDEST_READER)
     return b"".join([header, *_item(to_object(value))])
+
+
+def write_rds(value: Any, path: Any, *, overwrite: bool) -> None:
+    """Write a file for ``readRDS``, whole or not at all."""
+    content = gzip.compress(serialise(value), compresslevel=6, mtime=0)
+    write_whole(path, content, overwrite=overwrite)
 
 
 def _integers(*values: int) -> bytes:

@@ -79,8 +79,7 @@ def find_body(content: Content, request: Request) -> Body:
         and all(row[-1] for row in sample[:1])
     ):
         header = ["", *header]
-    if request.skip is None and layout.row_naming([header], request.columns) is None:
-        layout.check_header(header, sample)
+    layout.check_header(header, sample, request)
     start = _after_lines(content, start, lines[at])
     end = _end(content, start, sep, len(header), request.footer)
     if start >= end:

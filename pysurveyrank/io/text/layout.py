@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from pysurveyrank.errors import FileError
-from pysurveyrank.io.request import folded
+from pysurveyrank.io.request import Request, folded
 from pysurveyrank.io.text.cells import MISSING
 from pysurveyrank.io.text.dates import date_parts
 from pysurveyrank.io.text.numbers import read_number
@@ -73,8 +73,10 @@ def row_naming(rows: Sequence[Row], wanted: Sequence[str] | None) -> int | None:
     return next((at for at, row in enumerate(rows) if names and names <= {*map(folded, row)}), None)
 
 
-def check_header(header: Row, below: Sequence[Row]) -> None:
-    """Refuse a first row that has numbers just where the rows below it do."""
+def check_header(header: Row, below: Sequence[Row], request: Request) -> None:
+    """Refuse a guessed header that has numbers just where the rows below it do."""
+    if request.skip is not None or row_naming([header], request.columns) is not None:
+        return
     numbers = {at for at, cell in enumerate(header) if is_value(cell)}
     under = {at for row in below[:20] for at, cell in enumerate(row) if is_value(cell)}
     years = all(re.fullmatch(r"(19|20)\d\d", header[at]) for at in numbers)
